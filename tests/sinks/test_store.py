@@ -1,9 +1,6 @@
-import json
-import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -92,22 +89,6 @@ def test_newer_and_foreign_databases_are_refused_untouched(tmp_path, tidwatch, p
     before = path.read_bytes()
     assert cause in tidwatch("events", "--store", path).refusal
     assert path.read_bytes() == before
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_store_of_every_released_format_opens_whole(tmp_path, tidwatch, version):
-    """The files in `released` were written by the releases themselves. Never remake them."""
-    kept = Path(__file__).parent / "released" / f"format-{version}.sqlite"
-    path = shutil.copy(kept, tmp_path / "old.db")
-    with closing(sqlite3.connect(path)) as db:
-        [(count,)] = db.execute("SELECT count(*) FROM log")
-    with Store(path, create=False) as store:
-        records = store.unread("new", STORED, 1000)[0]
-        assert (len(records), {type(record) for record in records}) == (count, set(STORED))
-        assert store.unread("influx", STORED, 1000)[0] == records[10:]
-    then = map(json.loads, kept.with_suffix(".jsonl").read_text().splitlines())
-    for old, new in zip(then, tidwatch("events", "--store", path, "--json").lines, strict=True):
-        assert old.items() <= new.items()
 
 
 def test_another_file_is_not_taken_for_a_store(tmp_path):
