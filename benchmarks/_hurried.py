@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 
-from tidwatch.app.cli import main
-from tidwatch.sources import live
-from tidwatch.sources.timing import Arrival
+from tidwatch.cli._main import main
+from tidwatch.sources.radios import live
+from tidwatch.sources.radios.timing import Arrival
 
 
 def hurried_stamp(start_s, rate_hz):

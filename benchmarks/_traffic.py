@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tidwatch.sim import nights
+from tidwatch.sim.doppler import nights
 from tidwatch.stream.records import Observation
 
 _KINDS = (nights.strong, nights.quiet, nights.faint, nights.drift)

@@ -14,9 +14,9 @@ import numpy as np
 import pyfftw
 
 from benchmarks._measure import cpu_s, heap_mb, print_table
-from tidwatch.app.cli import main as tidwatch
-from tidwatch.operators.channelize import Channelize
-from tidwatch.sim import wideband
+from tidwatch.cli._main import main as tidwatch
+from tidwatch.operators.doppler.channelize import Channelize
+from tidwatch.sim.radios import wideband
 from tidwatch.stream.feed import Radio
 from tidwatch.stream.records import Samples
 

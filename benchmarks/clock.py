@@ -6,15 +6,15 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from benchmarks._measure import cpu_s, print_table, real_data
-from tidwatch.app.config.array import Array
-from tidwatch.app.config.recording import Recording
-from tidwatch.app.instruments.doppler import carriers
-from tidwatch.app.recordings import open_recording
-from tidwatch.operators.track import Track
-from tidwatch.sim import wideband
-from tidwatch.sim.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
+from tidwatch.config.array import Array
+from tidwatch.instruments.doppler import carriers
+from tidwatch.operators.doppler.track import Track
+from tidwatch.sim.doppler.ring import WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.sim.ring import WGY_DEG, Ring, lift_for
+from tidwatch.sim.radios import wideband
+from tidwatch.sim.radios.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
+from tidwatch.sources.files import open_recording
+from tidwatch.sources.recording import Recording
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Clock, Radio
 from tidwatch.stream.records import Doppler, Samples

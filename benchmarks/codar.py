@@ -13,9 +13,9 @@ from scipy import signal
 
 from benchmarks._measure import cpu_s, print_table
 from benchmarks.scorecard import alerts, errors, replay
-from tidwatch.app.instruments.codar import CARL, SAMPLED
-from tidwatch.app.links import front_end
-from tidwatch.sim import coast, fmcw
+from tidwatch.instruments.codar import CARL, SAMPLED
+from tidwatch.instruments.links import front_end
+from tidwatch.sim.codar import coast, fmcw
 from tidwatch.stream.feed import Feed, Radio
 from tidwatch.stream.records import Health, Observation, Samples
 

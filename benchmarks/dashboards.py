@@ -9,11 +9,11 @@ from pathlib import Path
 
 from benchmarks._measure import cpu_s, print_table
 from tests.servers import Influxd, wait_until
-from tidwatch.app import cli
-from tidwatch.app.scenarios import scenario
+from tidwatch.cli import _main
+from tidwatch.instruments.simulation import scenario
 from tidwatch.sinks.store import Store
-from tidwatch.sinks.web.live import Live
 from tidwatch.stream.feed import span_s
+from tidwatch.views.web.live import Live
 
 SCENARIOS = ("am", "codar", "lofar")
 
@@ -34,7 +34,7 @@ def _stored_bytes(server: Influxd, database: str) -> int:
 def _row(name: str, server: Influxd, path: Path) -> tuple[str, ...]:
     with contextlib.redirect_stdout(io.StringIO()):
         url = server.database(name)
-        assert cli.main(["demo", name, "--headless", "--store", str(path), "--influx", url]) == 0
+        assert _main.main(["demo", name, "--headless", "--store", str(path), "--influx", url]) == 0
     server.query(f"CREATE DATABASE {name}_spectra")
     server.query(f"SELECT * INTO {name}_spectra..spectrum FROM spectrum GROUP BY *", name)
     whole, spectra = _stored_bytes(server, name), _stored_bytes(server, f"{name}_spectra")

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._measure import cpu_s, print_table
-from tidwatch.app import cli, export
-from tidwatch.app.config.array import Array
-from tidwatch.app.config.recording import Recording
-from tidwatch.app.recordings import open_recording
+from tidwatch.cli import _main
+from tidwatch.config.array import Array
+from tidwatch.service import export
+from tidwatch.sources.files import open_recording
+from tidwatch.sources.recording import Recording
 from tidwatch.stream import utc
 
 STATIONS = 10
@@ -23,7 +24,7 @@ _STRIDE = 7919  # A prime, which shuffles rows without holding them.
 
 def _run(*arguments: object) -> str:
     with contextlib.redirect_stdout(io.StringIO()) as out:
-        assert cli.main(list(map(str, arguments))) == 0
+        assert _main.main(list(map(str, arguments))) == 0
     return out.getvalue()
 
 

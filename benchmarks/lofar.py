@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks._measure import print_table, real_data
-from tidwatch.app.config.array import Array
-from tidwatch.app.instruments.lofar import INSTRUMENT, solve
+from tidwatch.config.array import Array
+from tidwatch.instruments.lofar import INSTRUMENT, solve
 from tidwatch.science.geometry import turn_deg
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.sim.lofar import CORE_DEG, TECU_PER_M, Telescope
-from tidwatch.sources import h5parm
-from tidwatch.sources.solutions import Solutions
+from tidwatch.sim.lofar.telescope import CORE_DEG, TECU_PER_M, Telescope
+from tidwatch.sources.products import h5parm
+from tidwatch.sources.products.solutions import Solutions
 from tidwatch.stream.records import Event
 
 FIRST_SEED = 2000  # The detector was tuned on lower ones.

@@ -14,11 +14,11 @@ from pathlib import Path
 
 from benchmarks._measure import print_table
 from tests.servers import Mosquitto, Subscriber, wait_until
-from tidwatch.sim import wideband
-from tidwatch.sim.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
+from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.sim.ring import RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
-from tidwatch.sim.rtltcp import RtlTcpServer
+from tidwatch.sim.radios import wideband
+from tidwatch.sim.radios.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
+from tidwatch.sim.radios.rtltcp import RtlTcpServer
 from tidwatch.sinks.store import Store
 from tidwatch.stream.records import Observation
 

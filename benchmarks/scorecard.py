@@ -12,16 +12,16 @@ import numpy as np
 
 from benchmarks import _peers
 from benchmarks._measure import print_table, real_data
-from tidwatch.app.config.array import Array
-from tidwatch.app.config.recording import Recording
-from tidwatch.app.recordings import open_recording
-from tidwatch.app.service import Outputs, serve
-from tidwatch.operators.spectra import Spectra
-from tidwatch.operators.track import Track
+from tidwatch.config.array import Array
+from tidwatch.operators.doppler.spectra import Spectra
+from tidwatch.operators.doppler.track import Track
 from tidwatch.science.geometry import turn_deg
-from tidwatch.sim import narrowband, nights
+from tidwatch.service.serve import Outputs, serve
+from tidwatch.sim.doppler import narrowband, nights
+from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, WGY_HZ
 from tidwatch.sim.ionosphere import Wave
-from tidwatch.sim.ring import RECEIVERS_DEG, WGY_DEG, WGY_HZ
+from tidwatch.sources.files import open_recording
+from tidwatch.sources.recording import Recording
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Event, Observation, Samples
 

@@ -10,7 +10,7 @@ import tidwatch
 from benchmarks._measure import cpu_s, print_table
 from benchmarks._peers import STEP_S, Night
 from tidwatch.science import geometry
-from tidwatch.sim import nights
+from tidwatch.sim.doppler import nights
 
 SPEED_M_S, AZIMUTH_DEG = 300.0, 135.0
 _SAMPLES = 256

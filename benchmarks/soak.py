@@ -9,9 +9,9 @@ from pathlib import Path
 
 from benchmarks import _traffic
 from benchmarks._measure import hardware, print_table
-from tidwatch.app.config.array import Array
-from tidwatch.app.service import Outputs, serve
-from tidwatch.sim.nights import START_S
+from tidwatch.config.array import Array
+from tidwatch.service.serve import Outputs, serve
+from tidwatch.sim.doppler.nights import START_S
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.records import Event, Record
 

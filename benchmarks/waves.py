@@ -15,19 +15,20 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._measure import cpu_s, heap_mb, print_table, real_data
-from tidwatch.app.config.array import Array
-from tidwatch.app.config.sounding import Sounding
-from tidwatch.app.soundings import cloud_of
-from tidwatch.app.wiring import detectors
-from tidwatch.operators.windows import columns
+from tidwatch.config.array import Array
+from tidwatch.instruments.sounding_config import Sounding
+from tidwatch.instruments.soundings import cloud_of
+from tidwatch.operators.sounding.windows import columns
 from tidwatch.science import geometry
-from tidwatch.science.periodogram import periodogram
-from tidwatch.science.waves import published
-from tidwatch.science.waves.grid import PAPER, cells_at, default_grid
-from tidwatch.science.waves.search import P_VALUE, search
+from tidwatch.science.sounding import published
+from tidwatch.science.sounding.grid import PAPER, cells_at, default_grid
+from tidwatch.science.sounding.periodogram import periodogram
+from tidwatch.science.sounding.search import P_VALUE, search
+from tidwatch.service.wiring import detectors
 from tidwatch.sim.ionosphere import Ionosphere
-from tidwatch.sim.soundings import CENTRE_DEG, SITES_DEG, Ionosondes, Receivers, papers_wave
-from tidwatch.sources import madrigal, table
+from tidwatch.sim.sounding.networks import CENTRE_DEG, SITES_DEG, Ionosondes, Receivers, papers_wave
+from tidwatch.sources.products import madrigal
+from tidwatch.sources.tables import table
 from tidwatch.stream.records import Event
 
 START_S = 1561820400.0  # 2019-06-29 15:00 UTC, as in the paper.

@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from tests.servers import Influxd, Mosquitto
-from tidwatch.app.cli import main
+from tidwatch.cli._main import main
 
 threadpool_limits(1)
 

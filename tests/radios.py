@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from tidwatch.sources.timing import Arrival
+from tidwatch.sources.radios.timing import Arrival
 
 EPOCH_S = 1.7e9
 

@@ -3,11 +3,11 @@
 import csv
 from dataclasses import replace
 
-from tidwatch.app.config.array import Array
-from tidwatch.app.detector import array_detector
+from tidwatch.config.array import Array
+from tidwatch.instruments.array import array_detector
+from tidwatch.sim.doppler.nights import START_S
+from tidwatch.sim.doppler.ring import WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.sim.nights import START_S
-from tidwatch.sim.ring import WGY_DEG, Ring, lift_for
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event
 

@@ -4,7 +4,7 @@ import json
 import math
 
 from tidwatch.science.geometry import distance_m
-from tidwatch.sim import coast, fmcw
+from tidwatch.sim.codar import coast, fmcw
 from tidwatch.stream import utc
 
 NIGHT = coast.night(3)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tidwatch.science import geometry
-from tidwatch.science.waves.cloud import Columns
+from tidwatch.science.sounding.samples import Columns
 from tidwatch.stream.records import Observation
 
 START_S = 1561820400.0

@@ -3,7 +3,7 @@
 The names here are the public Python API (see docs/python.md). All else may change.
 """
 
-from tidwatch.science.estimators import (
+from tidwatch.science.array.estimators import (
     SlownessMap,
     Velocity,
     least_squares,
@@ -12,8 +12,8 @@ from tidwatch.science.estimators import (
     triad,
 )
 from tidwatch.science.geometry import centre, project
-from tidwatch.science.periodogram import Periodogram, periodogram
-from tidwatch.science.waves.search import find_waves
+from tidwatch.science.sounding.periodogram import Periodogram, periodogram
+from tidwatch.science.sounding.search import find_waves
 
 __all__ = [
     "Periodogram",

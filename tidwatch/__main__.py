@@ -2,7 +2,7 @@
 
 import sys
 
-from tidwatch.app.cli import main
+from tidwatch.cli._main import main
 
 if __name__ == "__main__":
     sys.exit(main())

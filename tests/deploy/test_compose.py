@@ -9,12 +9,12 @@ import pytest
 import yaml
 
 from tests.servers import Mosquitto, program
-from tidwatch.app.config.node import load
-from tidwatch.app.feeds import open_sources
+from tidwatch.config.node import load
+from tidwatch.service.feeds import open_sources
 from tidwatch.sinks.points import lines
-from tidwatch.sinks.web.server import parse_address
 from tidwatch.stream.records import Column, Health
 from tidwatch.stream.server import Server
+from tidwatch.views.web.server import parse_address
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.sinks.web.pages import tid
+from tests.views.web.pages import tid
 from tidwatch.sinks.store import Store
 from tidwatch.stream.records import Health
 

@@ -8,9 +8,9 @@ import typer
 from pydantic_core import to_jsonable_python
 
 import tidwatch
-from tidwatch.app.cli import _application
-from tidwatch.app.config import array, codar, node, sounding
-from tidwatch.app.instruments import lofar
+from tidwatch.cli._main import _application
+from tidwatch.config import array, node
+from tidwatch.instruments import codar_config, lofar, sounding_config
 
 
 def commands():
@@ -38,10 +38,10 @@ def config():
         "node": node.Config,
         "array": array.Array,
         "array.transmitters": array.Transmitter,
-        "array.codar": codar.Codar,
-        "array.codar.transmitters": codar.Transmitter,
+        "array.codar": codar_config.Codar,
+        "array.codar.transmitters": codar_config.Transmitter,
         "array.lofar": lofar.Settings,
-        "array.sounding": sounding.Sounding,
+        "array.sounding": sounding_config.Sounding,
     } | {f"source {typing.get_args(k.model_fields['kind'].annotation)[0]}": k for k in kinds}
     return {name: dict(_keys(model)) for name, model in tables.items()}
 

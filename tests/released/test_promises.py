@@ -15,8 +15,8 @@ from tests.processes import started, wait_for_line
 from tests.released import surface
 from tests.samples import WAVE, night, write_table
 from tests.servers import Subscriber, free_port, wait_until
-from tests.sinks.web.pages import fetch
-from tidwatch.science.waves.wave import Wave
+from tests.views.web.pages import fetch
+from tidwatch.science.sounding.wave import Wave
 from tidwatch.sinks.store import FORMAT_VERSION, STORED, Store
 from tidwatch.stream import utc
 

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from tests.sinks.web.pages import tid
+from tests.views.web.pages import tid
 from tidwatch.sinks.points import lines
 
 

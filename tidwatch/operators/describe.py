@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from tidwatch.science import sun
-from tidwatch.science.arrays import Floats
 from tidwatch.science.geometry import Place, project
+from tidwatch.science.types import Floats
 from tidwatch.stream import utc
 
 # The literature's limits overlap; a wave past either of these is large-scale here.

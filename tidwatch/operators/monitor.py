@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tidwatch.science.arrays import Mask
+from tidwatch.science.types import Mask
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Gap, Health, Samples
 

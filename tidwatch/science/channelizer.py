@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from tidwatch.science.arrays import Complexes
+from tidwatch.science.types import Complexes
 
 PIECES = 4
 # Row p holds the spline's p-th piece as coefficients of 1, u, u² and u³, for u in [0, 1).

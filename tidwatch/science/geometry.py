@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tidwatch.science.arrays import Floats
+from tidwatch.science.types import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
 _THINNEST = 0.05

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tidwatch.science.arrays import Floats
 from tidwatch.science.geometry import EARTH_RADIUS_M, Place, project
+from tidwatch.science.types import Floats
 
 J2000_S = 946_728_000.0
 # The F region is lit until the Sun is about 18° down, and takes an hour or so to respond.

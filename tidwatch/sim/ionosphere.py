@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tidwatch.science.arrays import Floats
 from tidwatch.science.geometry import Place, project
+from tidwatch.science.types import Floats
 
 _NOISE_STEP_S = 10.0
 _NOISE_MEMORY_S = 900.0

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
-from tidwatch.sinks.courier import TIMEOUT_S, DeliveryError, Send
+from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.points import lines
 from tidwatch.sinks.store import STORED
 from tidwatch.stream.records import Record

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import aiomqtt
 
-from tidwatch.sinks.courier import TIMEOUT_S, DeliveryError, Send
+from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
 from tidwatch.sinks.store import Store
 from tidwatch.stream import broker, utc

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from influxdb_client.client.write.point import Point
 
 from tidwatch.science.geometry import velocity
-from tidwatch.sinks import words
+from tidwatch.sinks import summary
 from tidwatch.stream.records import Column, Event, Health, Lag, Observation, Record, Slowness
 
 _Fields = Mapping[str, float | str | bool | None]
@@ -68,7 +68,7 @@ def _event(event: Event) -> str:
     fields |= {"stations": ", ".join(event.stations), "flags": ", ".join(event.flags)}
     fields |= {k: v for k, v in event.details.items() if isinstance(v, float | bool)}
     fields |= {
-        "summary": words.summary(event),
+        "summary": summary.sentence(event),
         "alert": event.is_alert,
         "passing": float(event.is_alert and event.status != "ended"),
     }

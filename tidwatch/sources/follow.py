@@ -10,10 +10,10 @@ from itertools import chain
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.sources.spool import Spool
-from tidwatch.sources.text import head, whole_lines_only
+from tidwatch.sources.tables.external_sort import Spool
 from tidwatch.stream.feed import Batch
 from tidwatch.stream.records import Health, Observation, Record
+from tidwatch.textfile import head, whole_lines_only
 
 POLL_S = 2.0
 SETTLE_S = 10.0

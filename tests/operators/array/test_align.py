@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+
+from tests.jig import check_operator
+from tests.samples import changed, ring
+from tidwatch.operators.array.align import FRAME_S, Align
+from tidwatch.stream.records import Silence, Tick
+
+ROWS = ring(hours=1.5).observations("wgy")
+END_S = ROWS[-1].time_s
+
+
+def test_it_is_causal():
+    check_operator(Align, ROWS)
+
+
+def test_a_station_that_falls_silent_holds_the_rest_up_for_minutes_only():
+    rows = [r for r in ROWS if r.station != "ithaca" or r.time_s < END_S - 3600]
+    last = Align().feed(rows)[-1]
+    assert last.time_s > END_S - 2 * FRAME_S - 1200
+    assert not last.present[last.stations.index("ithaca"), -30:].any()
+
+
+def test_late_repeated_and_shuffled_observations_give_the_same_traces():
+    random = np.random.default_rng(0)
+    arriving = sorted(
+        [*ROWS, *ROWS],
+        key=lambda r: r.time_s + 400 * (r.station == "ithaca") + random.uniform(0, 100),
+    )
+    assert np.allclose(Align().run(arriving)[-1].values, Align().run(ROWS)[-1].values)
+
+
+def test_a_timestamp_far_in_the_future_drags_nothing():
+    stray = replace(ROWS[300], time_s=END_S + 3e8)
+    frames = Align().run([*ROWS[:300], stray, *ROWS[300:]])
+    assert [each.time_s for each in frames] == [each.time_s for each in Align().run(ROWS)]
+    assert np.allclose(frames[-1].values, Align().run(ROWS)[-1].values)
+
+
+def test_live_backlogs_that_arrive_one_station_at_a_time_are_waited_for():
+    backlogs = sorted(ROWS, key=lambda row: row.station)
+    frames = Align().feed([Tick(0), *backlogs, Tick(30)])
+    assert len(frames) > 30
+    assert all(len(frame.stations) == 5 for frame in frames[10:])
+
+
+def test_a_live_array_that_falls_wholly_silent_says_so_once():
+    records = Align().feed([Tick(0), *ROWS, *map(Tick, range(60, 3600, 60))])
+    assert sum(isinstance(record, Silence) for record in records) == 1
+
+
+def test_what_a_reference_measures_is_taken_from_every_station():
+    def drift(row):
+        return 1e-4 * (row.time_s - END_S)
+
+    times_s = sorted({row.time_s for row in ROWS})
+    beside = [
+        replace(ROWS[0], station="beside", reference=True, value=0, time_s=t) for t in times_s
+    ]
+    drifting = changed([replace(r, value=r.value + drift(r)) for r in [*ROWS, *beside]], "", None)
+    corrected, clean = Align().run(drifting)[-1], Align().run(ROWS)[-1]
+    assert corrected.stations == clean.stations
+    assert np.abs(corrected.values - clean.values)[clean.present].max() < 0.005

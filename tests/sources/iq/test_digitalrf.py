@@ -1,0 +1,86 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from tests.recorded import START_S, gaps, interleaved, iq, noise, opened, records, rows
+from tidwatch.errors import InputError
+from tidwatch.sources.iq import digitalrf
+from tidwatch.stream.feed import Radio
+from tidwatch.stream.records import Samples
+
+digital_rf = pytest.importorskip("digital_rf")
+
+FIRST = int(10 * START_S)
+RADIO = Radio("hanover", 10.0, 810e3, (43.7, -72.3))
+
+
+def channel(path, dtype, runs, continuous, **metadata):
+    """Save runs of samples, shaped (samples, subchannels), in files of a minute."""
+    (path / "metadata").mkdir(parents=True)
+    keys = {
+        "num_subchannels": runs[0].shape[1],
+        "is_continuous": continuous,
+        "marching_periods": False,
+    }
+    with digital_rf.DigitalRFWriter(str(path), dtype, 3600, 60_000, FIRST, 10, 1, **keys) as writer:
+        for first, data in runs.items():
+            writer.rf_write(interleaved(data, dtype).reshape(len(data), -1), first)
+    if metadata:
+        described = digital_rf.DigitalMetadataWriter(str(path / "metadata"), 3600, 60, 10, 1, "m")
+        described.write(FIRST, [metadata])
+    return path
+
+
+@pytest.mark.parametrize(("dtype", "continuous"), [("i2", True), ("f4", True), ("i2", False)])
+def test_lost_samples_and_zero_fill_are_gaps(tmp_path, dtype, continuous):
+    data = noise(1200).reshape(600, 2)
+    data[100:200] = 0
+    frequencies = np.array([5.0, 14.67])
+    runs = {0: data[:300], 900: data[300:]}
+    channel(
+        tmp_path / "ch0", dtype, runs, continuous, center_frequencies=frequencies, callsign="K1A"
+    )
+    _, feed = opened(tmp_path)
+    found = records(feed)
+    assert feed.radio == Radio("K1A", 10, 14_670_000)
+    assert gaps(found) == [(10, 10), (30, 60)]
+    assert np.array_equal(iq(found), np.delete(data[:, 1], np.s_[100:200]))
+
+
+def test_without_metadata_the_user_gives_the_frequency(tmp_path):
+    path = channel(tmp_path / "ch0_K1A", "f4", {0: noise(600)[:, None]}, True)
+    with pytest.raises(InputError, match="give --centre "):
+        opened(path)
+    assert opened(path, centre_hz=5e6)[0].radio == Radio("K1A", 10, 5e6)
+
+
+def test_what_is_written_is_read(tmp_path):
+    [feed] = opened(digitalrf.write(tmp_path, RADIO, [Samples(START_S, 0, 10.0, noise(100))]))
+    assert (feed.radio, feed.span_s) == (RADIO, (START_S, START_S + 10))
+
+
+def test_any_damaged_file_is_refused_and_left_alone(tmp_path, capsys):
+    runs = {0: noise(1800)[:, None]}
+    whole = channel(
+        tmp_path / "whole" / "ch0", "i2", runs, True, center_frequencies=np.array([5.0])
+    )
+    names = [path.relative_to(whole) for path in whole.rglob("*@*.h5")]
+    assert len(names) == 4
+    for index, name in enumerate([*names, "drf_properties.h5"]):
+        path = shutil.copytree(whole, tmp_path / str(index) / "ch0") / name
+        path.write_bytes(path.read_bytes()[:700])
+        with pytest.raises(InputError, match=r"damaged|cannot read"):
+            rows(tmp_path / str(index))
+        assert path.exists()
+    assert not capsys.readouterr().out
+
+
+def test_both_real_layouts(data):
+    for name, frequencies in (("K5TR", 1), ("AC0G_ND", 9)):
+        feeds = opened(data / "wwv-2024-07-26" / f"ch0_{name}")
+        [feed] = [each for each in feeds if each.radio.centre_hz == 10e6]
+        assert (len(feeds), feed.radio.station) == (frequencies, name)
+        assert 25 < feed.radio.position_deg[0] < 50
+        [block] = next(iter(feed.batches))
+        assert block.time_s - feed.span_s[0] < 60

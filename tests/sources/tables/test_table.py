@@ -1,0 +1,163 @@
+import gzip
+import math
+import re
+import tracemalloc
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.recorded import START_S, damage, opened, read_or_refused, rows, seeded
+from tidwatch.errors import InputError
+from tidwatch.sources.tables import table
+from tidwatch.stream.records import Observation
+
+CLEAN = """\
+time,station,lat,lon,doppler_hz
+2020-12-10T00:30:00Z,Tromsø,43.25,-73.155,0.068
+2020-12-10T00:30:00Z,ithaca,42.65,-75.22,-1.025
+2020-12-13T00:31:00Z,Tromsø,43.25,-73.155,0.07
+"""
+HEADER, *LINES = CLEAN.splitlines(keepends=True)
+EXPECTED = [
+    Observation("a", "Tromsø", START_S, "doppler_hz", 0.068, 43.25, -73.155),
+    Observation("a", "ithaca", START_S, "doppler_hz", -1.025, 42.65, -75.22),
+    Observation("a", "Tromsø", START_S + 3 * 86400 + 60, "doppler_hz", 0.07, 43.25, -73.155),
+]
+SAVED = {
+    "clean": CLEAN,
+    "German": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": "# " + CLEAN.replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "title": "Doppler time series, by station\nunits: doppler_hz\n\n" + CLEAN,
+    "labels": "Time (UTC),STATION,Latitude [deg],Longitude,Doppler (Hz)\n" + "".join(LINES),
+    "blanks": CLEAN.replace("\n", ",,\n,,,,,,\n\n# note\n"),
+    "any order": HEADER + "".join(reversed(LINES)),
+    "joined": HEADER + LINES[0] + HEADER + LINES[1] + LINES[2],
+    "other columns": "".join(f"x,{line}" for line in CLEAN.splitlines(keepends=True)),
+    "date column": "date," + CLEAN.replace("T00", ",00"),
+    "day first": re.sub(r"2020-12-(\d\d)T", r"\1/12/2020 ", CLEAN),
+    "month first": re.sub(r"2020-12-(\d\d)T", r"12/\1/2020 ", CLEAN),
+    "Unix": CLEAN.replace("2020-12-10T00:30:00Z", "1607560200"),
+    "0-360": CLEAN.replace("-73.155", "286.845"),
+    "case": HEADER + LINES[0] + LINES[1] + LINES[2].upper(),
+    "no values": CLEAN + "".join(LINES[0].replace("0.068", v) for v in ("", "NaN", "-9999", "N/A")),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="t.csv"):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_to_save_it_gives_the_same_rows(saved, way):
+    assert rows(saved(SAVED[way])) == EXPECTED
+
+
+def test_encodings_and_compression_hide_nothing(saved):
+    for content in (CLEAN.encode("cp1252"), gzip.compress(SAVED["German"].encode("utf-16"))):
+        assert rows(saved(content, "no suffix")) == EXPECTED
+
+
+def test_an_accent_is_one_name_however_it_is_composed(saved):
+    text = CLEAN.replace("Tromsø", "Orl\u00e9ans", 1).replace("Tromsø", "Orle\u0301ans")
+    assert {row.station for row in rows(saved(text))} == {"Orléans", "ithaca"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN.replace("0.07", "0,07"), "line 4: the row has 6 cells"),
+        (CLEAN[:-20], "line 4: the row has 2 cells"),
+        (CLEAN.replace("0.07", "about 1"), "line 4: doppler_hz: 'about 1' is not a number"),
+        (CLEAN.replace("42.65", "142.65"), "line 3: .* is not on Earth"),
+        (CLEAN.replace("42.65", ""), "line 3: the latitude or the longitude is missing"),
+        (CLEAN.replace("ithaca", '"ithaca'), "line 4: unexpected end"),
+        (CLEAN.replace("ithaca", "i" * 101), "line 3: the station needs a name"),
+        (re.sub(r"2020-12-\d\dT", "10/12/2020 ", CLEAN), "line 2: .* the day or the month"),
+        (CLEAN.replace("doppler_hz", "doppler_mhz"), "line 1: .* exactly one of doppler_hz"),
+        (CLEAN.replace("lon", "x"), "line 1: the header needs both 'lat' and 'lon'"),
+        (CLEAN.replace("station", "name"), "line 3: .* needs a 'station' column"),
+        (CLEAN.replace("lat,", "utc,"), "line 1: two columns"),
+        (CLEAN + HEADER.replace("lat,lon", "lon,lat"), "line 5"),
+        (HEADER, "no observations"),
+        (CLEAN.replace("ithaca", "Tromsø"), "line 3: Tromsø is 181 km from where it was"),
+        (CLEAN.replace("time,", "date,Time (local),"), "line 1: the column 'Time .local.'"),
+        ("time,lat,lon,alt_km,log_density\n2020-12-10,1,2,160000,5", "line 2: .* in metres"),
+    ],
+    ids=range(17),
+)
+def test_what_is_doubtful_is_refused_by_line(saved, text, cause):
+    with pytest.raises(InputError, match=rf"t\.csv(, |: there are ){cause}"):
+        rows(saved(text))
+
+
+def test_a_receiver_senses_the_midpoint_and_one_beside_the_transmitter_is_a_reference(saved):
+    path = saved(
+        "time,station,rx_lat,rx_lon,doppler_hz\n2020-12-10,far,44,0,1\n2020-12-10,near,40.2,0,1"
+    )
+    far, near = rows(path, {"transmitter": "40,0"})
+    assert (far.lat_deg, far.reference, near.reference) == (pytest.approx(42), False, True)
+    with pytest.raises(InputError, match="--transmitter"):
+        rows(path)
+
+
+def test_midpoints_stay_where_they_are(saved):
+    found = rows(saved(CLEAN), {"transmitter": "42.6,-75.2"})
+    assert [(row.lat_deg, row.reference) for row in found[:2]] == [(43.25, False), (42.65, True)]
+
+
+def test_what_doppler_prints_is_a_station_s_table(saved):
+    text = "time,carrier_hz,doppler_hz,snr_db\n2020-12-10,5e6,1,20\n2020-12-10,1e7,2,30\n"
+    path, array = (
+        saved(text, "hanover.csv"),
+        {"transmitter": "40,0", "receivers": {"hanover": "44,0"}},
+    )
+    [row] = rows(path, array | {"carrier_hz": 1e7})
+    assert (row.station, row.value, row.snr_db, round(row.lat_deg)) == ("hanover", 2, 30, 42)
+    with pytest.raises(InputError, match="line 3: the table holds several carriers"):
+        rows(path, array)
+    with pytest.raises(InputError, match="--position hanover="):
+        rows(path)
+
+
+def test_what_is_written_is_read(tmp_path):
+    written = [Observation("a", 'a "b", c', START_S, "log_density", 11.5, -1.5, 2.5, 300.0, 0.25)]
+    table.write(tmp_path / "t.csv", "log_density", written)
+    assert rows(tmp_path / "t.csv") == written
+
+
+def test_too_many_stations_are_refused(saved, monkeypatch):
+    monkeypatch.setattr(table, "MAX_STATIONS", 1)
+    with pytest.raises(InputError, match="line 3: a table may have at most 1 stations"):
+        rows(saved(CLEAN))
+
+
+def test_a_long_table_is_not_held_in_memory(saved):
+    path = saved(HEADER + LINES[0] * 8_000)
+    opened(saved(CLEAN, "loads the readers"))
+    tracemalloc.start()
+    try:
+        count = sum(len(batch) for batch in opened(path)[0].batches)
+        assert tracemalloc.get_traced_memory()[1] < 80 * count
+    finally:
+        tracemalloc.stop()
+
+
+@seeded
+@given(
+    st.sampled_from(list(SAVED.values())),
+    damage(st.sampled_from([b"", b'"', b",", b";", b"\n", b"\0", b"\xff", b"e999", b"-", b"9"])),
+)
+def test_a_damaged_table_is_read_or_refused(saved, text, spoil):
+    for row in read_or_refused(saved(spoil(text.encode()))):
+        assert math.isfinite(row.value + row.time_s)
+        assert abs(row.lat_deg) <= 90

@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+from tidwatch.stream.records import Event, Observation
+from tidwatch.views.web.report import report
+
+MARKED_UP = '<img src=x onerror="alert(1)">&amp;'
+IMAGES_DECODE = """() => Promise.all([...document.querySelectorAll("image")].map(async (each) => {
+    const image = Object.assign(new Image(), { src: each.getAttribute("href") });
+    await image.decode();
+    return image.width;
+}))"""
+
+
+def overflow(tab):
+    """Return how far the document sticks out of the window, sideways and downwards."""
+    script = "root => [root.scrollWidth - innerWidth, root.scrollHeight - innerHeight]"
+    return tab.locator("html").evaluate(script)
+
+
+def test_the_page_draws_and_an_alert_arrives_and_then_it_goes_stale(night, store, served, tab):
+    alert_s = next(each.time_s for each in night if isinstance(each, Event) and each.is_alert)
+    store.append(each for each in night if each.time_s < alert_s)
+    last = next(each for each in night if isinstance(each, Observation) and each.reference)
+    store.append([replace(last, station=MARKED_UP)])
+    server = served(["wgy"])
+    tab.goto(server.url)
+    assert tab.inner_text("h1") == "No TID is passing wgy."
+    assert tab.locator(".stations image").count() == 6
+    assert MARKED_UP in tab.inner_text(".stations")
+
+    store.append(each for each in night if alert_s <= each.time_s < alert_s + 1800)
+    tab.wait_for_selector("h1:has-text('A medium-scale TID is passing wgy, heading south')")
+    assert "TID" in tab.inner_text(".events td .badge")
+    assert tab.locator(".plan .arrow").bounding_box()["height"] > 50
+    assert tab.locator(".stations .trace").last.bounding_box()["width"] > 200
+    assert len(tab.evaluate(IMAGES_DECODE)) == 7
+    assert overflow(tab) == [0, 0]
+    tab.set_viewport_size({"width": 360, "height": 740})
+    assert overflow(tab)[0] == 0
+    assert not tab.complaints
+    assert {url for url in tab.requests_made if not url.startswith("data:")} == {server.url}
+
+    assert not tab.is_visible(".lost")
+    server.close()
+    tab.wait_for_selector(".lost:has-text('This page is stale')")
+
+
+def test_a_report_opens_from_one_file(night, store, tab, tmp_path):
+    store.append(night)
+    path = tmp_path / "report.html"
+    path.write_bytes(report(store, store.events(), lambda _: None))
+    tab.goto(path.as_uri())
+    titles = [text.splitlines()[0] for text in tab.locator("h3").all_inner_texts()]
+    assert {"Spectrograms", "Aligned traces", "Slowness", "Estimators", "Direction"} <= set(titles)
+    for method in ("slowness map", "triad", "sine fit", "least squares"):
+        assert method in tab.inner_text(".estimators")
+    assert len(tab.evaluate(IMAGES_DECODE)) == 8
+    assert not tab.complaints
+    assert [url for url in tab.requests_made if not url.startswith("data:")] == [path.as_uri()]

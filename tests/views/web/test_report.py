@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from tests.views.web.pages import START_S, texts, tid, wave_over
+from tidwatch.views.web import climate, report
+
+
+def drawn(store, events):
+    return report.report(store, events, lambda _: None)
+
+
+def test_an_event_counts_in_every_hour_that_it_lasts():
+    new_month_s = START_S + 6 * 86400
+    counts = climate.occurrence([tid(start_s=new_month_s - 600, end_s=new_month_s + 7200)])
+    assert np.argwhere(counts).tolist() == [[6, 23], [7, 0], [7, 1]]
+
+
+def test_the_rose_wraps_round_north():
+    counts = climate.directions([359, 1, 90, 200])
+    assert {index: count for index, count in enumerate(counts) if count} == {0: 2, 4: 1, 9: 1}
+
+
+def test_statistics_are_of_tids_and_by_array(store):
+    events = [tid(), tid(id="2", speed_m_s=250.0), tid(id="3", kind="terminator", speed_m_s=400.0)]
+    page = drawn(store, [*events, tid(id="4", array="b", speed_m_s=700.0)])
+    assert texts(page, "h1") == ["3 TIDs and 1 other event at a, b"]
+    medians = [text for text in texts(page, "small") if text.endswith("m/s")]
+    assert medians == ["median 200 m/s", "median 700 m/s"]
+
+
+def test_an_event_outlives_its_observations(store):
+    assert "The store no longer holds this event's observations." in texts(
+        drawn(store, [tid()]), "p"
+    )
+
+
+def test_alerts_get_the_figures_first_and_the_rest_are_still_listed(store, monkeypatch):
+    monkeypatch.setattr(report, "MOST_FIGURES", 1)
+    store.append(wave_over("doppler_hz"))
+    page = drawn(store, [tid(), tid(id="2", kind="terminator", start_s=START_S + 5000)])
+    assert texts(page, "h2") == ["TID heading west at 150 m/s", "Climatology of a"]
+    assert texts(page, "a") == ["2024-07-26 01:00", "2024-07-26 01:23"]
+
+
+def test_the_command(store, tidwatch, tmp_path):
+    store.append([*wave_over("doppler_hz"), tid()])
+    out = tmp_path / "out.html"
+    assert tidwatch("report", "--store", store.path, "--out", out).status == 0
+    assert texts(out.read_bytes(), "h1") == ["1 TID at a"]
+    assert (
+        tidwatch("report", "--store", store.path, "--out", out, "--since", "2099-01-01").status == 0
+    )
+    assert texts(out.read_bytes(), "h1") == ["No events"]
+
+
+@pytest.mark.parametrize(
+    ("source", "out", "cause"),
+    [
+        ("store.db", "store.db", "the store itself"),
+        ("store.db", "absent/out.html", "No such file"),
+        ("absent.db", "out.html", "no store here"),
+    ],
+)
+def test_refusals(store, tidwatch, tmp_path, source, out, cause):
+    store.append([tid()])
+    result = tidwatch("report", "--store", tmp_path / source, "--out", tmp_path / out)
+    assert cause in result.refusal
+    assert len(store.events()) == 1

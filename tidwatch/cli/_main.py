@@ -1,0 +1,95 @@
+"""The ``tidwatch`` command: it finds the commands, and turns errors into one line."""
+
+import importlib
+import io
+import logging
+import os
+import pkgutil
+import sys
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+from threadpoolctl import threadpool_limits
+
+from tidwatch import cli
+from tidwatch.cli._options import BAD_INPUT
+from tidwatch.errors import InputError
+from tidwatch.stream.graph import NodeError
+
+_INTERRUPTED = 130
+_UsageError: Any = typer.BadParameter.__base__  # Typer does not export it.
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tidwatch {version('tidwatch')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Detect travelling ionospheric disturbances as they pass. Try: tidwatch demo"""
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    application.callback()(_root)
+    names = [module.name for module in pkgutil.iter_modules(cli.__path__)]
+    names = [name for name in names if not name.startswith("_")]
+    # Loading only the command that was asked for keeps the start quick.
+    for name in [name for name in arguments[:1] if name in names] or names:
+        application.command(name)(importlib.import_module(f"{cli.__name__}.{name}").command)
+    return application
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A degree sign must not stop an ASCII terminal.
+        sys.stdout.reconfigure(errors="replace")
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    log = logging.getLogger("tidwatch")
+    log.handlers, log.level = [handler], logging.INFO
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # Its failures come to us as errors.
+    try:
+        application = _application(arguments)
+        # The matrices are small, and idle BLAS threads spin on cores that the radio needs.
+        with threadpool_limits(1):
+            status = application(arguments or ["--help"], "tidwatch", standalone_mode=False)
+        return int(status or 0)
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    except _UsageError as error:
+        return _report(InputError(f"{error.format_message()} (see --help)"))
+    except (KeyboardInterrupt, typer.Abort):  # Before or after the graph ran.
+        return _INTERRUPTED
+    except (InputError, OSError, NodeError) as error:
+        return _report(error)
+
+
+def _report(error: Exception) -> int:
+    cause = error.__cause__ if isinstance(error, NodeError) else error
+    if isinstance(cause, BrokenPipeError):  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    if isinstance(cause, OSError) and cause.filename:
+        message = f"{cause.filename}: {cause.strerror}"
+    elif isinstance(cause, InputError | OSError):
+        message = str(cause)
+    else:
+        raise error  # A fault of ours: the traceback names the node and is worth reporting.
+    print("tidwatch:", " ".join(message.splitlines()), file=sys.stderr)
+    return BAD_INPUT

@@ -1,0 +1,35 @@
+"""The options that several commands share, and the exit statuses."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tidwatch.service.serve import Outcome
+from tidwatch.sinks.jsonlines import json_line
+
+BAD_INPUT = 2
+STILL_OWED = 3
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON lines and nothing else.")]
+StorePath = Annotated[Path | None, typer.Option("--store", help="The SQLite store.")]
+InfluxUrl = Annotated[
+    str | None, typer.Option("--influx", metavar="URL", help="http://HOST:PORT/DATABASE")
+]
+MqttUrl = Annotated[str | None, typer.Option("--mqtt", metavar="URL", help="mqtt://HOST:PORT")]
+Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
+
+
+def tell(text: str, fields: dict[str, Any], *, as_json: bool) -> None:
+    """Print what a command has done, for people or for scripts."""
+    print(json_line(fields) if as_json else text)
+
+
+def exit_for(outcome: Outcome, store: Path | None) -> None:
+    """Leave with status 3 if a server is still owed data."""
+    if not outcome.delivered:
+        advice = f"run 'tidwatch flush --store {store}' with the same addresses later"
+        fate = advice if store else "with --store it would have been kept for 'tidwatch flush'"
+        print(f"tidwatch: not everything was delivered; {fate}", file=sys.stderr)
+        raise typer.Exit(STILL_OWED)

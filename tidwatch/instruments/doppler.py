@@ -1,0 +1,111 @@
+"""Doppler shifts of AM and time-signal carriers, after Trop et al. (2025)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from tidwatch.config.array import Array
+from tidwatch.errors import InputError
+from tidwatch.instruments.array import array_detector
+from tidwatch.instruments.base import Instrument, Scenario
+from tidwatch.instruments.paths import heard_by
+from tidwatch.operators.doppler.channelize import Channelize
+from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, Discipline
+from tidwatch.operators.doppler.crop import REACH_HZ, Crop
+from tidwatch.operators.doppler.first_channel import FirstChannel
+from tidwatch.operators.doppler.locate import Locate
+from tidwatch.operators.doppler.spectra import HALF_WIDTH_HZ, HOP_S, RESOLUTION_HZ, Spectra
+from tidwatch.operators.doppler.thumbnail import Thumbnail
+from tidwatch.operators.doppler.track import Track
+from tidwatch.sim.doppler import narrowband, nights
+from tidwatch.sim.doppler.ring import BESIDE_WGY_DEG, RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
+from tidwatch.sim.ionosphere import Ionosphere, Wave
+from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.operator import Chain, Fork, Keyed, Operator
+from tidwatch.stream.records import Spectrum
+
+_WGY = Array(name="wgy", carrier_hz=WGY_HZ, transmitter=WGY_DEG)
+
+
+def carriers(
+    radio: Radio,
+    carriers_hz: Sequence[float],
+    follow: Callable[[float], Operator],
+    shorten: float = 1.0,
+) -> Operator:
+    """Return the steps from a radio's samples to spectra, and `follow` for each carrier's.
+
+    `shorten` divides the spectra's window and hop, for a recording too brief for them.
+    """
+    clock = radio.clock
+    if clock is None:
+        channels: Operator = Channelize(radio, carriers_hz)
+    elif clock.trusted:
+        channels = Channelize(radio, carriers_hz, CHANNEL_RATE_HZ)
+    else:
+        channels = Discipline(radio, carriers_hz)
+
+    def for_carrier(first: Spectrum) -> Operator:
+        return Chain(Crop(), follow(first.carrier_hz)) if clock else follow(first.carrier_hz)
+
+    half_width_hz = REACH_HZ if clock else HALF_WIDTH_HZ
+    return Chain(
+        FirstChannel(),
+        channels,
+        Spectra(carriers_hz, RESOLUTION_HZ * shorten, HOP_S / shorten, half_width_hz),
+        Keyed((Spectrum,), lambda each: each.carrier_hz, for_carrier),
+    )
+
+
+def _front_end(feed: Feed, arrays: Sequence[Array]) -> Operator | None:
+    if not (feed.radio and (heard := heard_by(feed.radio, arrays))):
+        return None
+    radio = next((a.clocked(feed.radio) for a in arrays if a.clock), feed.radio)
+    carriers_hz = list(dict.fromkeys(path.carrier_hz for path in heard))
+    if own_hz := set(carriers_hz) & set(radio.clock.references_hz if radio.clock else ()):
+        raise InputError(
+            f"{radio.station}: the carrier at {min(own_hz):.10g} Hz is being measured, "
+            "so it cannot be the reference in 'clock'"
+        )
+
+    def follow(carrier_hz: float) -> Operator:
+        paths = [path for path in heard if path.carrier_hz == carrier_hz]
+        return Chain(
+            *(Thumbnail(path.array, path.station) for path in paths),
+            Track(),
+            Fork(*map(Locate, paths)),
+        )
+
+    return carriers(radio, carriers_hz, follow)
+
+
+def _am(seed: int, start_s: float) -> Scenario:
+    """The WGY ring and its reference receiver as IQ, with one medium-scale wave."""
+    wave = Wave(212.0, 171.0, 1500.0, lift_for(0.12, 1500.0), start_s + 3600, cycles=4.5)
+    sky = Ionosphere(WGY_DEG, start_s, 4 * 3600.0, (wave,), seed)
+    ring = Ring(sky, RECEIVERS_DEG | BESIDE_WGY_DEG)
+    far = narrowband.Reception(two_hop_db=-12, lightning_per_minute=0.5, drift_hz_h=0.01)
+    near = replace(far, ground_db=40)
+    feeds = [
+        narrowband.feed(ring, name, far if name in RECEIVERS_DEG else near)
+        for name in ring.receivers_deg
+    ]
+    return Scenario([_WGY], feeds, {_WGY.name: sky.waves})
+
+
+def _night(make: Callable[[int], Ring], seed: int, start_s: float) -> Scenario:
+    """One of the scorecard's nights, as observations."""
+    ring = make(seed)
+    later_s = start_s - ring.sky.start_s
+    rows = [replace(row, time_s=row.time_s + later_s) for row in ring.observations(_WGY.name)]
+    waves = [replace(wave, start_s=wave.start_s + later_s) for wave in ring.sky.waves]
+    return Scenario([_WGY], [Feed.of("simulated night", rows)], {_WGY.name: waves})
+
+
+_NIGHTS = nights.WITH_A_WAVE | nights.WITHOUT_A_WAVE
+
+INSTRUMENT = Instrument(
+    front_end=_front_end,
+    detectors={"doppler_hz": partial(array_detector, "doppler")},
+    scenarios={"am": _am, **{name: partial(_night, make) for name, make in _NIGHTS.items()}},
+)

@@ -1,0 +1,40 @@
+"""Which radio paths an array has."""
+
+from collections.abc import Sequence
+
+from tidwatch.config.array import Array
+from tidwatch.errors import InputError
+from tidwatch.operators.doppler.locate import RadioPath
+from tidwatch.science.geometry import Place
+from tidwatch.stream.feed import Radio
+
+
+def paths(array: Array, receiver: str, position_deg: Place) -> list[RadioPath]:
+    """Return the paths from an array's transmitters to one receiver."""
+    if array.carrier_hz and array.transmitter:
+        return [RadioPath(array.name, receiver, array.carrier_hz, position_deg, array.transmitter)]
+    several = (
+        RadioPath(array.name, f"{receiver}-{name}", each.carrier_hz, position_deg, each.position)
+        for name, each in array.transmitters.items()
+    )
+    # A reference is subtracted from the whole array, but knows only its own transmitter's drift.
+    return [path for path in several if not path.is_reference]
+
+
+def heard_by(radio: Radio, arrays: Sequence[Array]) -> list[RadioPath]:
+    """Return the paths whose carriers lie in a radio's band."""
+    heard = []
+    for array in arrays:
+        if not any(map(radio.hears, array.carriers_hz)):
+            continue
+        if not (array.transmitter or array.transmitters):
+            raise InputError(
+                "the transmitter's place is needed: give --transmitter, or 'transmitter'"
+            )
+        if radio.position_deg is None:
+            raise InputError(
+                f"{radio.station}: the recording does not say where the receiver stands; "
+                f"give --position {radio.station}=LAT,LON, or its 'position' in a config"
+            )
+        heard += paths(array, radio.station, radio.position_deg)
+    return [path for path in heard if radio.hears(path.carrier_hz)]

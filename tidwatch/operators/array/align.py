@@ -1,0 +1,198 @@
+"""Puts the stations of one array on a common time grid."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from tidwatch.science import geometry
+from tidwatch.science.types import Floats, Mask
+from tidwatch.stream.operator import Operator
+from tidwatch.stream.records import Observation, Silence, Tick, Traces
+
+STEP_S = 60.0
+FRAME_STEPS = 2
+FRAME_S = FRAME_STEPS * STEP_S
+HISTORY_S = 24 * 3600.0
+PATIENCE_S = 600.0
+
+_HISTORY_STEPS = round(HISTORY_S / STEP_S)
+_BRIDGE_S = 300.0  # A hole this short is interpolated, whatever the cadence.
+_SLOWEST_CADENCE_S = 1800.0
+_GRACE_S = 60.0
+_FIRST_GRACE_S = 10.0
+_MAX_WAITING = 50_000
+
+
+class Align(Operator):
+    """Yields `Traces` every two minutes of event time, less what the references measure.
+
+    A frame goes out when every station has passed it. A station is no longer waited for once
+    half the array is ten minutes beyond it, so neither a silent one nor one whose clock is ahead
+    holds up or drags the rest. Late observations still count in the frames that follow.
+
+    With `Tick`s the input is live, and a laggard first gets a minute by the clock: after an
+    outage, backlogs arrive one station at a time.
+    """
+
+    accepts = (Observation, Tick)
+
+    def __init__(self) -> None:
+        self._stations: dict[str, _Station] = {}
+        self._frame: int | None = None  # The grid step at which the next frame ends.
+        self._clock_s: float | None = None
+        self._started_s = self._heard_s = math.inf  # By the ticks' clock.
+
+    def process(self, record: Observation | Tick) -> Iterator[Traces | Silence]:
+        if isinstance(record, Tick):
+            if self._clock_s is None and self._stations:  # Warmed up from the store.
+                self._heard_s = record.time_s
+            self._clock_s = record.time_s
+            if self._frame and record.time_s - self._heard_s > PATIENCE_S:
+                self._heard_s = math.inf
+                yield Silence(
+                    next(iter(self._stations.values())).latest.array, self._frame * STEP_S
+                )
+        else:
+            if record.station not in self._stations:
+                self._stations[record.station] = _Station(record)
+            self._stations[record.station].receive(record)
+            if self._clock_s is not None:
+                self._heard_s = self._clock_s
+                self._started_s = min(self._started_s, self._clock_s)
+        if len(self._stations) > 1:
+            yield from self._frames(self._horizon_s())
+
+    def finish(self) -> Iterator[Traces]:
+        reached_s = sorted(station.reached_s for station in self._stations.values())
+        if len(reached_s) > 1:
+            yield from self._frames(reached_s[-2] + STEP_S)
+
+    def _horizon_s(self) -> float:
+        """Return the time that every station still worth waiting for has reached."""
+        stations, clock_s = self._stations.values(), self._clock_s or 0.0
+        grace_s = 0.0 if self._clock_s is None else _GRACE_S
+        reached_s = sorted(station.reached_s for station in stations)
+        middle_s = reached_s[min(len(reached_s) // 2, len(reached_s) - 2)]
+        horizon_s = math.inf
+        for station in stations:
+            behind = station.reached_s < middle_s - PATIENCE_S
+            station.behind_since_s = min(station.behind_since_s, clock_s) if behind else math.inf
+            if clock_s - station.behind_since_s < grace_s:
+                horizon_s = min(horizon_s, station.reached_s)
+            ahead = station.received_s > middle_s + PATIENCE_S
+            station.ahead_since_s = min(station.ahead_since_s, clock_s) if ahead else math.inf
+        if self._frame is not None:
+            return horizon_s
+        # At the start, some stations may not have been heard of yet.
+        first_grace_s = _FIRST_GRACE_S if len(stations) >= 3 else _GRACE_S
+        waiting = grace_s and clock_s < self._started_s + first_grace_s
+        return -math.inf if waiting else horizon_s - PATIENCE_S
+
+    def _frames(self, horizon_s: float) -> Iterator[Traces]:
+        while self._frame is None or (self._frame + 0.5) * STEP_S <= horizon_s:
+            stations = self._stations.values()
+            newest_s = max((station.admitted_s for station in stations), default=-math.inf)
+            if self._frame is None or self._frame * STEP_S - newest_s > HISTORY_S / 6:
+                # Nothing is in progress: go straight to the next observation.
+                next_s = min((s.waiting[0][0] for s in stations if s.waiting), default=math.inf)
+                if next_s + (FRAME_STEPS + 0.5) * STEP_S > horizon_s:
+                    return
+                first = FRAME_STEPS * math.ceil(next_s / FRAME_S)
+                self._frame = max(first, self._frame or first)
+            for station in stations:
+                station.admit(self._frame)
+            if traces := self._traces(self._frame):
+                yield traces
+            self._frame += FRAME_STEPS
+
+    def _traces(self, frame: int) -> Traces | None:
+        time_s = frame * STEP_S
+        heard = [
+            station
+            for _, station in sorted(self._stations.items())
+            if station.admitted_s > time_s - HISTORY_S + STEP_S
+        ]
+        elements = [station for station in heard if not station.latest.reference]
+        if not elements:
+            return None
+        first = min(station.first for station in elements)
+        grid_s = np.arange(first * STEP_S, time_s + 1, STEP_S, dtype=float)
+        values, present = map(np.array, zip(*(each.on(grid_s) for each in elements), strict=True))
+        if references := [each.on(grid_s)[0] for each in heard if each.latest.reference]:
+            values -= np.mean(references, axis=0)
+        latest = [station.latest for station in elements]
+        centre_deg, positions_m = geometry.layout(tuple((o.lat_deg, o.lon_deg) for o in latest))
+        return Traces(
+            latest[0].array,
+            latest[0].quantity,
+            time_s,
+            STEP_S,
+            STEP_S / 2 + max(observation.delay_s for observation in latest),
+            tuple(observation.station for observation in latest),
+            centre_deg,
+            positions_m,
+            values,
+            present,
+            np.array([station.cadence_s for station in elements]),
+            {
+                station.latest.station: "clock ahead"
+                for station in elements
+                if (self._clock_s or 0.0) - station.ahead_since_s > PATIENCE_S
+            },
+        )
+
+
+class _Station:
+    """One station's observations: those that wait for their frame, and a day of minute means."""
+
+    def __init__(self, observation: Observation) -> None:
+        self.latest = observation
+        self.reached_s = self.received_s = self.admitted_s = -math.inf
+        self.behind_since_s = self.ahead_since_s = math.inf  # By the ticks' clock.
+        self.waiting: list[tuple[float, int, Observation]] = []
+        self.cadence_s = _SLOWEST_CADENCE_S
+        self._received = 0
+        self._sums = np.zeros((3, _HISTORY_STEPS))  # Count, time and value, by grid step.
+        self._last = 0
+
+    @property
+    def first(self) -> int:
+        """The grid step of the oldest observation that is still held."""
+        return self._last - _HISTORY_STEPS + 1 + int((self._sums[0] > 0).argmax())
+
+    def receive(self, observation: Observation) -> None:
+        self.reached_s = max(self.reached_s, observation.time_s)
+        self.received_s = observation.time_s
+        self._received += 1
+        entry = (observation.time_s, self._received, observation)
+        if len(self.waiting) < _MAX_WAITING:
+            heapq.heappush(self.waiting, entry)
+        else:
+            heapq.heappushpop(self.waiting, entry)
+
+    def admit(self, frame: int) -> None:
+        passed = min(abs(frame - self._last), _HISTORY_STEPS)
+        self._sums = np.concatenate([self._sums[:, passed:], np.zeros((3, passed))], axis=1)
+        self._last = frame
+        while self.waiting and (step := math.floor(self.waiting[0][0] / STEP_S + 0.5)) <= frame:
+            time_s, _, observation = heapq.heappop(self.waiting)
+            if frame - step < _HISTORY_STEPS:
+                self._sums[:, step - frame - 1] += (1, time_s, observation.value)
+                if time_s > self.admitted_s:
+                    self.admitted_s, self.latest = time_s, observation
+
+    def on(self, grid_s: Floats) -> tuple[Floats, Mask]:
+        """Return values on a grid, and which of them lie between observations close together."""
+        filled = self._sums[:, self._sums[0] > 0]
+        times_s, values = filled[1:] / filled[0]
+        spacings_s = np.diff(times_s, prepend=-np.inf, append=np.inf)
+        self.cadence_s = min(
+            median(spacings_s[1:-1][-15:].tolist() or [np.inf]), _SLOWEST_CADENCE_S
+        )
+        bridged = spacings_s <= max(_BRIDGE_S, 2.5 * self.cadence_s)
+        present = bridged[np.searchsorted(times_s, grid_s)]
+        present[-1] |= grid_s[-1] - times_s[-1] < STEP_S
+        return np.interp(grid_s, times_s, values), present

@@ -1,0 +1,212 @@
+"""One disturbance on its way across an array: an event in the making."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from tidwatch.operators import describe
+from tidwatch.science import geometry
+from tidwatch.science.array import bands, packet
+from tidwatch.science.array.window import Stretch
+from tidwatch.science.types import Floats
+from tidwatch.stream.records import QUANTITIES, Event, Kind, Slowness, Traces
+
+_SAME_PERIOD = 1.7  # Periods closer than this ratio cannot be told apart.
+_NEARBY_PERIOD = 3.0
+_YOUNG_CYCLES = 2.5
+_IN_STEP = 0.8
+_LONGEST_OUTAGE_S = 3600.0
+_PERIODS_S = (480.0, 14400.0)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What goes into events besides the measurement."""
+
+    instrument: str
+    watch_points: Mapping[str, geometry.Place]
+
+
+class Passage:
+    """Holds the best sighting so far. `event` and `found` are the latest measurement."""
+
+    def __init__(
+        self,
+        kind: Kind,
+        sighting: Slowness,
+        traces: Traces,
+        context: Context,
+        taken: Collection[str],
+    ) -> None:
+        self.kind = kind
+        self.slowness_s_m = slowness_of(sighting)
+        self.period_s = sighting.period_s
+        self.announced = False
+        self.seen_s = sighting.time_s
+        self._earliest_s = sighting.time_s - sighting.window_s
+        self._best = sighting
+        self._context = context
+        self._detected_at_s = traces.time_s + traces.delay_s
+        self._id = describe.event_id(traces.array, self._detected_at_s, taken)
+        self._start_s, self.end_s = math.inf, -math.inf
+        self.measure(traces)
+
+    def explains(self, sighting: Slowness, kind: Kind | None, traces: Traces) -> bool:
+        """Return whether a sighting, which could start an event of `kind`, is of this one."""
+        seen_m = traces.positions_m[[name in sighting.stations for name in traces.stations]]
+        apart_s_m = self.slowness_s_m - slowness_of(sighting)
+        in_step = _agreement(seen_m @ apart_s_m, sighting.period_s)
+        if self.kind == "simultaneous":
+            # A wave that is whole periods late at each station is this motion's alias.
+            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * sighting.period_s
+            return kind == "simultaneous" or bool(aliased) or (kind is None and in_step > _IN_STEP)
+        return in_step > _IN_STEP and _ratio(self.period_s, sighting.period_s) < _NEARBY_PERIOD
+
+    def repeats(self, old: "Passage", traces: Traces) -> bool:
+        """Return whether this is an older wave again, or would be inseparable from it."""
+        if old.kind == "simultaneous":
+            return False
+        apart = _ratio(self.period_s, old.period_s)
+        overlaps = self.event.start_s + self.period_s < old.end_s
+        lags_s = traces.positions_m @ (self.slowness_s_m - old.slowness_s_m)
+        in_step = _agreement(lags_s, self.period_s) > _IN_STEP
+        return (in_step and apart < _NEARBY_PERIOD) or (overlaps and apart < _SAME_PERIOD)
+
+    def is_shadow_of(self, other: "Passage") -> bool:
+        """Return whether this motion is only a wave's leak into a band that cannot resolve it."""
+        apart = _ratio(self.period_s, other.period_s)
+        dwarfed = apart < _NEARBY_PERIOD and 3 * self.found.amplitude < other.found.amplitude
+        motion_and_wave = self.kind == "simultaneous" and other.kind != "simultaneous"
+        overlaps = self.event.start_s < other.end_s and other.event.start_s < self.end_s
+        return motion_and_wave and overlaps and (dwarfed or apart < _SAME_PERIOD)
+
+    def see(self, sighting: Slowness, kind: Kind | None) -> None:
+        """Take a further sighting."""
+        simultaneous = self.kind == "simultaneous"
+        if not simultaneous and _ratio(self.period_s, sighting.period_s) >= _SAME_PERIOD:
+            return
+        self.seen_s = sighting.time_s
+        stale = sighting.time_s - self._best.time_s > 8 * self.period_s
+        better = self._false_alarms(sighting) < self._false_alarms(self._best)
+        if (kind == "simultaneous") == simultaneous and (better or stale):
+            self._best = sighting
+
+    def quiet_s(self, traces: Traces) -> float:
+        """Return for how long the array has been able to see this wave and has not."""
+        lag_s = float(np.abs(traces.positions_m @ self.slowness_s_m).max())
+        left_s = self.end_s + bands.delay(self.period_s) + lag_s
+        quiet_s = traces.time_s - min(self.seen_s, left_s)
+        blind = traces.present[:, -max(1, round(quiet_s / traces.step_s)) :].sum(axis=0) < 3
+        return quiet_s - min(int(blind.sum()) * traces.step_s, _LONGEST_OUTAGE_S)
+
+    def measure(self, traces: Traces) -> None:
+        """Measure it anew, over all of its life."""
+        step_s, best = traces.step_s, self._best
+        origin_s = traces.time_s - step_s * (traces.values.shape[1] - 1)
+        earliest, latest, start, end = (
+            max(0, round((time_s - origin_s) / step_s))
+            for time_s in (self._earliest_s, self.seen_s, best.time_s - best.window_s, best.time_s)
+        )
+        attends = traces.present[:, earliest : latest + 1].mean(axis=1) > 0.4
+        attends &= traces.present[:, start : end + 1].mean(axis=1) > 0.25
+        attends &= 2.5 * traces.cadences_s < self.period_s
+        rows = [
+            row
+            for row, name in enumerate(traces.stations)
+            if name in best.stations or (attends[row] and name not in traces.faults)
+        ]
+        self.measured_s = traces.time_s
+        if not geometry.spans_a_plane(traces.positions_m[rows]):
+            return
+        stretch = Stretch(traces.values, traces.present, traces.positions_m, step_s)
+        guesses_s = [self.period_s, best.period_s]
+        if self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s:
+            guesses_s.append(2.2 * self.period_s)  # The onset of a wave looks like a quicker one.
+        shortest_s = max(_PERIODS_S[0], 3.2 * float(np.median(traces.cadences_s[rows])))
+        periods = list(dict.fromkeys(np.clip(guesses_s, shortest_s, _PERIODS_S[1]) / step_s))
+        self.found = found = packet.measure(
+            stretch.only(rows), self.slowness_s_m, periods, slice(start, end + 1), earliest
+        )
+        self.period_s = found.period * step_s
+        # Once the start has left the traces, it can no longer be corrected.
+        kept_s = self._start_s if self._start_s < origin_s + 3600 else self._detected_at_s
+        self._start_s = min(origin_s + found.first * step_s, kept_s)
+        self.end_s = max(origin_s + found.last * step_s, self._start_s)
+        self.event = self.motion = self._describe([traces.stations[row] for row in rows], traces)
+        if self.kind != "simultaneous":
+            self.slowness_s_m = found.slowness_s_m
+            self.event = self._with_velocity(self.motion, traces)
+
+    def _describe(self, names: list[str], traces: Traces) -> Event:
+        """Return the event with nothing said of its travel."""
+        found, absent = self.found, (name for name in traces.stations if name not in names)
+        left_out = {name: traces.faults.get(name, "silent") for name in absent}
+        if found.left_out is not None:
+            late = found.left_out_lag
+            shifted = late is not None and abs(late) > found.period / 25
+            why = f"clock: {late * traces.step_s:+.0f} s" if late and shifted else "disagrees"
+            left_out[names.pop(found.left_out)] = why
+        return Event(
+            self._id,
+            traces.time_s + traces.delay_s,
+            "updated",
+            "simultaneous",
+            traces.array,
+            self._context.instrument,
+            tuple(names),
+            self._start_s,
+            self._detected_at_s,
+            period_s=self.period_s,
+            amplitude=found.amplitude,
+            unit=QUANTITIES[traces.quantity],
+            coherence=found.coherence,
+            false_alarms_per_day=max(self._false_alarms(self._best), 1e-9),
+            flags=tuple(f"left_out:{name}" for name in left_out),
+            details={
+                **describe.place(traces.centre_deg),
+                "period_p_value": max(found.period_p_value, 1e-9),
+                "left_out": left_out,
+            },
+        )
+
+    def _with_velocity(self, event: Event, traces: Traces) -> Event:
+        found, speed_m_s = self.found, self.found.velocity.speed_m_s
+        checks = {
+            name: asdict(each) if each and math.isfinite(each.speed_m_s) else None
+            for name, each in found.cross_checks().items()
+        }
+        arrivals = describe.arrivals(
+            self._context.watch_points, traces.centre_deg, event.start_s, found.slowness_s_m
+        )
+        doubts = {"ambiguous": found.ambiguous, "three_stations": len(event.stations) == 3}
+        return replace(
+            event,
+            kind=self.kind,
+            **asdict(found.velocity),
+            scale=describe.scale(speed_m_s, self.period_s) if self.kind == "tid" else None,
+            wavelength_km=speed_m_s * self.period_s / 1e3,
+            flags=(*(flag for flag, raised in doubts.items() if raised), *event.flags),
+            details={**event.details, "cross_checks": checks, "arrivals": arrivals},
+        )
+
+    def _false_alarms(self, sighting: Slowness) -> float:
+        if self.kind == "simultaneous":
+            return sighting.noise_per_day
+        return max(sighting.noise_per_day, sighting.standstill_per_day)
+
+
+def slowness_of(sighting: Slowness) -> Floats:
+    """Return a sighting's slowness as a vector."""
+    return np.array([sighting.east_s_m, sighting.north_s_m])
+
+
+def _ratio(first: float, second: float) -> float:
+    """Return the larger over the smaller."""
+    return max(first / second, second / first)
+
+
+def _agreement(lags_s: Floats, period_s: float) -> float:
+    """Return 1 if these lags leave the stations in one phase, and less the more they part them."""
+    return float(abs(np.exp(2j * np.pi * lags_s / period_s).mean()))

@@ -1,0 +1,51 @@
+"""Thins a carrier's spectra into a spectrogram that is small enough to keep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tidwatch.science.doppler.tracking import noise_power, typical_step_hz
+from tidwatch.stream.operator import Operator
+from tidwatch.stream.records import Column, Spectrum
+
+BINS = 49
+_SPECTRA_PER_COLUMN = 2
+_MEMORY = 30
+
+
+class Thumbnail(Operator):
+    """Passes spectra on, and adds a `Column` around the carrier for every second one."""
+
+    accepts = (Spectrum,)
+
+    def __init__(self, array: str, station: str) -> None:
+        self._array = array
+        self._station = station
+        self._count = 0
+        self._level = np.zeros(1)
+        self._middle = 0
+
+    def process(self, record: Spectrum) -> Iterator[Spectrum | Column]:
+        yield record
+        self._count += 1
+        if self._count % _SPECTRA_PER_COLUMN:
+            return
+        power = np.abs(record.amplitudes).astype(float) ** 2
+        power_db = 10 * np.log10(np.maximum(power / noise_power(power), 1))
+        self._level = self._level + (power_db - self._level) / _MEMORY
+        bin_hz = float(record.offsets_hz[1] - record.offsets_hz[0])
+        group = max(1, min(round(typical_step_hz(record.carrier_hz) / bin_hz), len(power) // BINS))
+        width = BINS * group
+        # The view moves only when the carrier nears its edge, so that it reads as one picture.
+        if abs((peak := int(self._level.argmax())) - self._middle) > width / 3:
+            self._middle = len(power) // 2 if abs(peak - len(power) // 2) < width / 4 else peak
+        first = max(0, min(self._middle - width // 2, len(power) - width))
+        shown_db = np.resize(power_db[first : first + width], (BINS, group)).max(axis=1)
+        yield Column(
+            self._array,
+            self._station,
+            record.time_s,
+            float(record.offsets_hz[first]) + bin_hz * (group - 1) / 2,
+            bin_hz * group,
+            tuple(np.rint(shown_db).astype(int).tolist()),
+        )

@@ -1,0 +1,156 @@
+"""One wave's parameters and errors, from the overlapping fits around its peak."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tidwatch.operators.lofar.records import Fits
+from tidwatch.science import geometry
+from tidwatch.science.lofar import morlet
+from tidwatch.science.lofar.differential import log_changes
+from tidwatch.science.types import Floats, Mask
+
+_95_PERCENT = 2.2  # Student's t, as the noise is measured on about a dozen remote stations.
+_LEAST_ERRORS = np.array([0.01, math.radians(0.3)])
+_PERIOD_ERROR = 0.015
+_SAME_OCTAVES = 0.6
+_SAME_WITHIN = np.array([0.5, math.radians(25)])
+# A packet's start and end ring at other periods, faintly, with its velocity or its wavelength.
+_RINGING_WITHIN = np.array([0.45, math.radians(15)])
+_RINGING_OCTAVES = 2.0
+_RINGING_SHARE = 0.35
+_IN_TUNE_OCTAVES = 0.25  # From the wavelet's period.
+_PEAK_SHARE = 0.85  # Of the wave's full strength: the fits that are averaged.
+_EDGE_SHARE = 0.25  # Likewise: where a wave is said to start and end.
+# Noise passes an evidence E with a chance of about exp(-E), for each wave that is tried.
+_TRIALS_PER_PERIOD = 3000.0  # Wave vectors, times bands of period.
+_CHANCE_EVIDENCE = 8.0  # What the search finds in turbulence alone.
+_INDEPENDENT_PERIODS = 2 * math.sqrt(math.pi) * morlet.WIDTH
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """A wave. `errors` are as in `Fits`; `first_deg` is the point sensed when it began."""
+
+    wave_vector: Floats
+    errors: Floats
+    period_s: float
+    amplitude: float
+    strength: float
+    coherence: float
+    false_alarms_per_day: float
+    span_s: tuple[float, float]
+    first_deg: geometry.Place
+    drift_m_s: Floats
+
+    @property
+    def wavelength_km(self) -> float:
+        return 2 * math.pi / math.hypot(*self.wave_vector) / 1e3
+
+    @property
+    def wavelength_interval_km(self) -> tuple[float, float | None]:
+        return _interval(self.wavelength_km, float(self.errors[0]))
+
+    @property
+    def speed_m_s(self) -> float:
+        return self.wavelength_km * 1e3 / self.period_s
+
+    @property
+    def speed_interval_m_s(self) -> tuple[float, float | None]:
+        return _interval(self.speed_m_s, math.hypot(self.errors[0], _PERIOD_ERROR))
+
+    @property
+    def ground_speed_m_s(self) -> float:
+        """The speed with the line of sight's own motion taken out."""
+        along = self.wave_vector / math.hypot(*self.wave_vector)
+        return self.speed_m_s + float(self.drift_m_s @ along)
+
+    @property
+    def azimuth_deg(self) -> float:
+        return geometry.velocity(self.wave_vector)[1]
+
+    @property
+    def azimuth_error_deg(self) -> float:
+        return min(math.degrees(_95_PERCENT * self.errors[1]), 180.0)
+
+    def shares(self, fits: Fits) -> Mask:
+        """Return which fits are of this wave."""
+        close = np.abs(np.log2(fits.period_s / self.period_s)) <= _SAME_OCTAVES
+        return np.asarray(close & self._agrees(fits, self.period_s / fits.period_s, _SAME_WITHIN))
+
+    def rings_as(self, fits: Fits) -> Mask:
+        """Return which fits are this wave's start or end, ringing at another period."""
+        ratios = self.period_s / fits.period_s
+        shares = fits.strength / self.strength
+        by_velocity = self._agrees(fits, ratios, _RINGING_WITHIN) & (shares < _RINGING_SHARE)
+        by_velocity &= np.abs(np.log2(ratios)) <= _RINGING_OCTAVES
+        by_length = self._agrees(fits, np.ones(1), _RINGING_WITHIN)
+        by_length &= shares * ratios < _RINGING_SHARE
+        reach_s = morlet.REACH * fits.tuned_s
+        near = (fits.times_s > self.span_s[0] - reach_s) & (fits.times_s < self.span_s[1] + reach_s)
+        return np.asarray(near & (by_velocity | by_length))
+
+    def _agrees(self, fits: Fits, scales: Floats, within: Floats) -> Mask:
+        changes = log_changes(fits.wave_vector, self.wave_vector * scales[:, None])
+        allowed = within**2 + 4 * (fits.errors**2 + self.errors**2)
+        return np.asarray((changes**2 / allowed).sum(axis=1) <= 1)
+
+
+def estimate(fits: Fits) -> Estimate:
+    """Return the wave that a cluster of fits shows."""
+    tuned = np.abs(np.log2(fits.period_s / fits.tuned_s)) <= _IN_TUNE_OCTAVES
+    in_tune = fits[tuned] or fits
+    strength = float(np.quantile(in_tune.strength, 0.95))
+    seen = fits[fits.strength >= _EDGE_SHARE * strength]
+    peak = in_tune[in_tune.strength >= _PEAK_SHARE * strength]
+    # The error along the wave vector is no weight: it would favour fits that err on the short side.
+    weights = peak.strength**2 / (peak.errors[:, 1] ** 2 + math.radians(1) ** 2)
+    weights /= weights.sum()
+    wave_vector, errors = _average(peak, weights)
+    period_s = float(1 / (weights @ (1 / peak.period_s)))
+    whole = peak.strength / np.maximum(morlet.response(peak.tuned_s, peak.period_s), 0.5)
+    lat_deg, lon_deg = seen.centres_deg[seen.times_s.argmin()].tolist()
+    return Estimate(
+        wave_vector,
+        errors,
+        period_s,
+        float(np.median(whole / peak.period_s)) * math.tau / math.hypot(*wave_vector),
+        strength,
+        float(weights @ peak.coherence),
+        # A wave that no wavelet has met at its own period may be another's leakage.
+        _false_alarms_per_day(fits, period_s) if tuned.any() else math.inf,
+        (float(seen.times_s.min()), float(seen.times_s.max())),
+        (lat_deg, lon_deg),
+        weights @ peak.drifts_m_s,
+    )
+
+
+def _average(fits: Fits, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the mean wave vector and its errors. Fits that overlap have noise in common."""
+    numbers = np.linalg.norm(fits.wave_vector, axis=1)
+    heading = weights @ (fits.wave_vector / numbers[:, None])
+    wave_vector = (weights @ numbers) * heading / np.linalg.norm(heading)
+    alike = morlet.correlation(fits.times_s, fits.tuned_s)
+    shares = weights[:, None] * fits.errors
+    formal = (shares * (alike @ shares)).sum(axis=0)
+    scatter = weights @ log_changes(fits.wave_vector, wave_vector) ** 2
+    variances = np.maximum(formal, scatter * (weights @ alike @ weights)) + _LEAST_ERRORS**2
+    return wave_vector, np.sqrt(variances)
+
+
+def _false_alarms_per_day(fits: Fits, period_s: float) -> float:
+    """Judge by the best fit, and by what those too far from it to share its noise add."""
+    best = int(fits.evidence.argmax())
+    spells = np.rint((fits.times_s - fits.times_s[best]) / (_INDEPENDENT_PERIODS * period_s))
+    evidence = _CHANCE_EVIDENCE + sum(
+        max(float(fits.evidence[spells == each].max()) - _CHANCE_EVIDENCE, 0)
+        for each in np.unique(spells)
+    )
+    return max(_TRIALS_PER_PERIOD * 86400 / period_s * math.exp(-evidence), 1e-9)
+
+
+def _interval(value: float, error: float) -> tuple[float, float | None]:
+    """The error is that of the inverse, so a wave far longer than the array has no upper limit."""
+    half = _95_PERCENT * error
+    return value / (1 + half), value / (1 - half) if half < 1 else None

@@ -1,0 +1,44 @@
+"""Causal band-pass filters, which take away offsets and trends and flatten the red background.
+
+One filter delays every station alike, so it leaves the lags between them as they were.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from tidwatch.science.types import Floats, Mask
+
+WIDTH = 2.6  # Longest over shortest period passed.
+
+
+@lru_cache(maxsize=512)
+def _sections(period: float) -> Floats:
+    edges = np.array([1 / math.sqrt(WIDTH), math.sqrt(WIDTH)]) / period
+    return np.asarray(signal.butter(2, np.minimum(edges, 0.45), "bandpass", fs=1, output="sos"))
+
+
+def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
+    """Filter each row around `period`, in samples, with a gain of 1 there.
+
+    Output that stems from samples not `present` is zero, so that it weighs nothing in a sum.
+    """
+    filtered = signal.sosfilt(_sections(period), traces - traces[:, :1])
+    lag = round(delay(period))
+    filtered[:, lag:] *= present[:, : max(present.shape[1] - lag, 0)]
+    return np.asarray(filtered)
+
+
+def delay(period: float) -> float:
+    """Return how many samples `band_pass` delays the envelope of a wave of its own period."""
+    return period * math.sqrt(2 * WIDTH) / (math.pi * (WIDTH - 1))
+
+
+@lru_cache(maxsize=512)
+def red_autocorrelation(period: float) -> Floats:
+    """Return the autocorrelation of a random walk after `band_pass`, out to eight periods."""
+    step = signal.sosfilt(_sections(period), np.ones(round(8 * period)))
+    covariance = np.correlate(step, step, "full")[len(step) - 1 :]
+    return np.asarray(covariance / covariance[0])

@@ -1,0 +1,59 @@
+"""The plane wave that best explains a window of correlations, leaving out a station at odds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc
+
+from tidwatch.science.array.beam import Pairs, Summit, unit_disc
+from tidwatch.science.types import Floats
+
+SLOWEST_M_S = 100.0
+_MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
+_GRID_SIDE = 41
+_ODD_STATION_CHANCE = 1e-3
+_HARMLESS_SHORTFALL = 0.07  # In correlation with the rest.
+_FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
+
+
+@dataclass(frozen=True, slots=True)
+class PlaneWave:
+    """A fit, the pairs that it rests on, and the station left out of them, if any."""
+
+    summit: Summit
+    pairs: Pairs
+    left_out: int | None
+
+
+def search_space(aperture_m: float, period_s: float, step_s: float) -> tuple[Floats, int]:
+    """Return the slownesses worth trying, and the longest lag among them, in samples."""
+    most_s_m = min(1 / SLOWEST_M_S, _MOST_WAVELENGTHS * period_s / aperture_m)
+    return most_s_m * unit_disc(_GRID_SIDE), math.ceil(most_s_m * aperture_m / step_s) + 2
+
+
+def cells(pairs: Pairs, slowness_s_m: Floats, period: float) -> Floats:
+    """Return how many distinct waves of a period, in samples, are faster than each slowness."""
+    (a, b), (_, d) = (pairs.baselines.T @ pairs.baselines / len(pairs.baselines)).tolist()
+    area = math.sqrt(max(a * d - b * b, 0)) * (2 * math.pi / period) ** 2
+    return np.asarray(area * (slowness_s_m**2).sum(axis=-1))
+
+
+def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, freedom: float) -> PlaneWave:
+    """Climb from the best slowness on the grid; `on_grid` is ``pairs.at(grid)``."""
+    whole = PlaneWave(pairs.climb(grid[on_grid.sum(axis=1).argmax()]), pairs, None)
+    if stations <= _FEWEST_AFTER_LEAVING_OUT:
+        return whole
+    index = np.arange(stations)
+    others = (pairs.later[:, None] != index) & (pairs.earlier[:, None] != index)
+    point, odd = divmod(int((on_grid @ others).argmax()), stations)
+    rest = pairs.without(odd)
+    if not rest.spans_a_plane():
+        return whole
+    summit = rest.climb(grid[point])
+    with_odd = float(pairs.at(summit.slowness_s_m[None])[0, ~others[:, odd]].mean())
+    # What the odd station does not share with the rest, against what they do not with each other.
+    ratio = (1 + summit.correlation - 2 * with_odd) / (1 - summit.correlation)
+    chance = stations * fdtrc(freedom, max((stations - 2) * freedom - 2, 1), max(ratio, 0))
+    at_odds = chance < _ODD_STATION_CHANCE and summit.correlation - with_odd > _HARMLESS_SHORTFALL
+    return PlaneWave(summit, rest, odd) if at_odds else whole

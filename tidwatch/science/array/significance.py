@@ -1,0 +1,118 @@
+"""How often noise would look like a wave: F statistics against the data's own background.
+
+Powers are shares of a station's power in the window. The two scale factors were measured on
+nights without a wave (see docs/accuracy.md); the rest follows from the F distribution.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+import scipy.fft
+from scipy.special import fdtrc
+
+from tidwatch.science.array import bands
+from tidwatch.science.types import Floats
+
+_NOISE_TRIALS = 25.0  # For searching every band and window.
+_STANDSTILL_TRIALS_PER_DAY = 1200.0
+_HISTORY_PERIODS = 12
+_MOST_BORROWED = 40.0
+
+
+def freedom(products: Floats, window: int) -> float:
+    """Return the independent samples in a window, by Bartlett's formula.
+
+    `products` are those of two stations' autocorrelations, from lag 0 on. The result is one over
+    the variance of their correlation when one of them is shifted in time.
+    """
+    products = products[:window]
+    return window / max(2 * float((1 - np.arange(len(products)) / window) @ products) - 1, 1)
+
+
+@lru_cache(maxsize=1024)
+def red_freedom(period: float, window: int) -> float:
+    """Return `freedom` for red noise in the band around `period`."""
+    return freedom(bands.red_autocorrelation(period) ** 2, window)
+
+
+def _measured_freedom(traces: Floats, window: int) -> float:
+    count, length = traces.shape
+    size = scipy.fft.next_fast_len(length + window, real=True)
+    covariances = scipy.fft.irfft(np.abs(scipy.fft.rfft(traces, size)) ** 2, size)
+    covariances = covariances[:, : min(length, window)]
+    each = covariances / (covariances[:, :1] + 1e-300)
+    return freedom((each.sum(axis=0) ** 2 - (each**2).sum(axis=0)) / (count * (count - 1)), window)
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """What one window of one band is judged against."""
+
+    stations: int
+    windows_per_day: float
+    red_freedom: float
+    freedom: float  # Per station, as the data's own spectrum has it.
+    background: float  # The power that stations did not share, before the window.
+    background_freedom: float
+
+    @classmethod
+    def measure(
+        cls, filtered: Floats, period: float, window: int, step_s: float, correlation: float
+    ) -> Self:
+        """Measure it from band-passed traces, whose last `window` samples are on trial."""
+        count = len(filtered)
+        recent = filtered[:, -window - round(_HISTORY_PERIODS * period) :]
+        recent = recent / (np.sqrt((recent[:, -window:] ** 2).mean(axis=1, keepdims=True)) + 1e-150)
+        before = recent[:, :-window]
+        before = before[:, np.count_nonzero(before, axis=0) >= max(3, count - 1)]
+        red = own = red_freedom(period, window)
+        background, borrowed = 1 - correlation, 0.0
+        if before.shape[1] > period:
+            median_of_chi_square = (1 - 2 / (9 * (count - 1))) ** 3
+            background = float(np.median(before.var(axis=0, ddof=1))) / median_of_chi_square
+            borrowed = min(0.8 * (count - 1) * before.shape[1] / period, _MOST_BORROWED)
+        if before.shape[1] > 2 * period:
+            own = min(own, _measured_freedom(before, window))
+        # A misfit far above the background is something new, with a spectrum of its own.
+        usual = min(1.0, 1.5 * background / (1 - correlation))
+        if usual < 1:
+            own = usual * own + (1 - usual) * min(own, _measured_freedom(recent, window))
+        return cls(count, 86400 / (window * step_s), red, own, background, borrowed * usual**2)
+
+    def chance_per_day(self, correlation: float, cells: float) -> float:
+        """Return how often unrelated stations would reach this mean correlation.
+
+        `cells` counts the distinct plane waves that are at least as fast as the one found.
+        """
+        misfit, residual = 1 - correlation, max((self.stations - 1) * self.freedom - 2, 1)
+        beam = max(1 + (self.stations - 1) * correlation, 0)
+
+        def per_window(noise: float, noise_freedom: float) -> float:
+            # The higher a peak of a random field, the narrower, and the more of them fit in.
+            height = self.freedom * beam / (noise + self.freedom * beam / noise_freedom)
+            tail = float(fdtrc(self.freedom, noise_freedom, beam / noise))
+            return tail * (1 + cells * height) * math.sqrt(max(height, 1))
+
+        pooled = self._pooled(misfit, residual, self.background)
+        chance = min(per_window(misfit, residual), per_window(*pooled))
+        return _NOISE_TRIALS * self.windows_per_day * chance
+
+    def standstill_chance(self, correlation: float, at_rest: float, stations: int) -> float:
+        """Return the chance that simultaneous motion would gain this much from two lags' worth."""
+        misfit, residual = 1 - correlation, (stations - 1) * self.red_freedom - 2
+        noise, noise_freedom = self._pooled(misfit, residual, min(self.background, 3 * misfit))
+        gain = (stations - 1) * max(correlation - at_rest, 0) * self.red_freedom
+        return float(fdtrc(2, noise_freedom, gain / (2 * noise)))
+
+    def _pooled(self, misfit: float, residual: float, background: float) -> tuple[float, float]:
+        total = residual + self.background_freedom
+        mean = (residual * misfit + self.background_freedom * background) / total
+        return max(misfit, mean), total
+
+
+def standstill_per_day(with_all: float, without_one: float) -> float:
+    """Turn two `standstill_chance`s into a rate. Travel must not rest on a single station."""
+    return max(_STANDSTILL_TRIALS_PER_DAY * with_all, 3 * without_one)

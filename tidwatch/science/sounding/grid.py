@@ -1,0 +1,89 @@
+"""The frequencies to be searched: in Hz, then in cycles a kilometre up, east and north."""
+
+import math
+
+import numpy as np
+import scipy
+
+from tidwatch.errors import InputError
+from tidwatch.science.sounding.periodogram import check_size
+from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud
+from tidwatch.science.types import Floats, Indices
+
+Grid = tuple[Floats, ...]
+
+_CELLS_PER_PEAK = 2.5
+_SHORTEST_VERTICAL_KM = 80.0
+_SHORTEST_KM = 100.0
+_USUAL_CELLS = 4_000_000
+_MOST_COARSENING = 2.5
+
+# Table 1 of Hughes et al. (2024).
+_PAPER_HOURS = (
+    *(math.inf, 6, 3, 2.88, 2.75, 2.62, 2.5, 2.37, 2.25, 2.12, 2, 1.88, 1.75),
+    *(1.62, 1.5, 1.37, 1.25, 1.2, 1.12, 1, 0.86, 0.75, 0.67, 0.6, 0.55, 0.5),
+)
+_PAPER_KM = (range(100, 1001, 100), range(300, 3001, 300), range(300, 1501, 300))
+
+PAPER: Grid = (
+    1 / (3600 * np.array(_PAPER_HOURS)),
+    *(np.sort([0, *(sign / km for km in axis for sign in (-1, 1))]) for axis in _PAPER_KM),
+)
+
+
+def paper_grid(cloud: Cloud) -> Grid:
+    """Return the paper's 126,126 cells, less the axes along which the samples do not vary."""
+    pairs = zip(PAPER, cloud.extents, strict=True)
+    return tuple(axis if extent else np.zeros(1) for axis, extent in pairs)
+
+
+def default_grid(cloud: Cloud, shortest_km: float | None = None) -> Grid:
+    """Return a grid as fine as the cloud's extent calls for, and as wide as its spacing allows."""
+    shortest_s, longest_s = cloud.periods_s
+    steps = [1 / (_CELLS_PER_PEAK * extent) if extent else math.inf for extent in cloud.extents]
+    count = max(3, math.ceil((1 / shortest_s - 1 / longest_s) / steps[TIME]) + 1)
+    up = 1 / max(_SHORTEST_VERTICAL_KM, 2 * _height_spacing_km(cloud))
+
+    def shape(across: float) -> list[int]:
+        reaches = zip((up, across, across), steps[UP:], strict=True)
+        return [count, *(2 * math.ceil(reach / step) + 1 for reach, step in reaches)]
+
+    across = 1 / (shortest_km or _shortest_km(cloud))
+    if not shortest_km:
+        across /= np.clip(math.sqrt(math.prod(shape(across)) / _USUAL_CELLS), 1, _MOST_COARSENING)
+    try:
+        check_size(shape(across))
+    except InputError as error:
+        advice = "take a shorter time, or narrow sounding.periods_s or sounding.shortest_km"
+        raise InputError(f"{error}: {advice}") from None
+    sides = zip((up, across, across), shape(across)[UP:], strict=True)
+    return (
+        np.linspace(1 / longest_s, 1 / shortest_s, count),
+        *(np.linspace(-reach, reach, size) if size > 1 else np.zeros(1) for reach, size in sides),
+    )
+
+
+def cells_at(grid: Grid, flat_indices: Indices) -> Floats:
+    """Return the frequencies of some cells, shaped (cells, 4)."""
+    indices = np.unravel_index(flat_indices, tuple(map(len, grid)))
+    return np.column_stack([axis[i] for axis, i in zip(grid, indices, strict=True)])
+
+
+def tallest(grid: Grid, power: Floats) -> Floats:
+    """Return the frequencies of the cell with the most power."""
+    return np.asarray(cells_at(grid, np.array([power.argmax()]))[0])
+
+
+def _height_spacing_km(cloud: Cloud) -> float:
+    rises_km = np.diff(cloud.coordinates[:, UP])
+    return float(np.median(rises_km[rises_km > 0])) if (rises_km > 0).any() else 0.0
+
+
+def _shortest_km(cloud: Cloud) -> float:
+    """Irregular sites see past the limit of twice their spacing, if there are enough of them."""
+    places_km = np.unique(cloud.places_km.round(), axis=0)
+    if len(places_km) < 2:
+        return _SHORTEST_KM
+    spacing_km = float(np.median(scipy.spatial.KDTree(places_km).query(places_km, [2])[0]))
+    by_spacing_km = spacing_km * (0.5 if len(places_km) >= 6 else 1.0)
+    return max(by_spacing_km, min(_SHORTEST_KM, cloud.extents[EAST:].max() / 2))

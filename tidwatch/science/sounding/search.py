@@ -1,0 +1,258 @@
+"""Finds the significant waves in a cloud, removing each before the next is sought."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tidwatch.errors import InputError
+from tidwatch.science.sounding import noise
+from tidwatch.science.sounding.fit import Fit, refine
+from tidwatch.science.sounding.grid import Grid, cells_at, default_grid, tallest
+from tidwatch.science.sounding.periodogram import Scan
+from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud, Columns, Recipe, prepare
+from tidwatch.science.sounding.wave import Wave, alike, daily, describe, travels
+from tidwatch.science.types import Floats
+
+P_VALUE = 0.01
+MOST_PEAKS = 12
+
+_SMALLEST_P = 1e-9  # The null is a model, and is not to be trusted further.
+_RIVAL_POWER = 0.6  # A peak between cells can look this much lower than it is.
+_MOST_RIVAL_CELLS = 2000
+_TALLEST_RIVALS = 3
+_LONGEST_RIVALS = 2
+_AS_LIKELY = 3.0  # In log likelihood, to which is added a share for the misfit of any real wave.
+_MISFIT = 0.03
+_SIDEBAND_POWER = 0.2
+_IN_SPACE = np.array([0, 1, 1, 1])
+_FEWEST_CYCLES = 0.75
+_SPENT = 1e-5  # Of the first sum of squares: what is left below this is the fit's own error.
+_SPAN_BINS = 48
+
+
+def find_waves(
+    stations: ArrayLike,
+    times_s: ArrayLike,
+    places_deg: ArrayLike,
+    values: ArrayLike,
+    heights_km: ArrayLike | None = None,
+    *,
+    quantity: str = "log_density",
+    p_value: float = P_VALUE,
+) -> list[Wave]:
+    """Return the significant waves in a table's columns, strongest first.
+
+    `places_deg` is shaped (samples, 2): latitude and longitude. Noise alone gives a wave in a
+    share `p_value` of tables, at most.
+    """
+    heights = np.full(np.shape(values), np.nan) if heights_km is None else heights_km
+    numbers = [np.asarray(each, dtype=float) for each in (times_s, places_deg, heights, values)]
+    names = np.asarray(stations, dtype=str)
+    row = (names.size,)
+    if [each.shape for each in (names, *numbers)] != [row, row, (*row, 2), row, row]:
+        raise InputError("each sample needs one station, time, place, value and height")
+    cloud = prepare(Columns(names, *numbers), quantity, Recipe())
+    return search(cloud, default_grid(cloud), p_value)
+
+
+def search(cloud: Cloud, grid: Grid, p_value: float, most: int = MOST_PEAKS) -> list[Wave]:
+    """Return the waves with a p-value up to `p_value`, strongest first, from `most` peaks."""
+    if not 0 < p_value < 1:
+        raise InputError(f"the p-value must be between 0 and 1, not {p_value}")
+    shortest_s, longest_s = cloud.periods_s
+    sought = (grid[TIME] * longest_s > 0.999) & (grid[TIME] * shortest_s < 1.001)
+    if sought.sum() < 2:
+        raise InputError(
+            f"the grid has no periods from {shortest_s:.0f} to {longest_s:.0f} s, which are "
+            "those that the samples can show"
+        )
+    searching = _Search(cloud, (grid[TIME][sought], *grid[UP:]), p_value)
+    for _ in range(most):
+        if not searching.remove_a_peak():
+            break
+    return sorted(searching.waves(), key=lambda wave: -wave.amplitude)
+
+
+@dataclass(frozen=True, slots=True)
+class _Peak:
+    """A wave fitted alone, the sum of squares that it explains, and the noise that it leaves."""
+
+    fit: Fit
+    explained: float
+    noise: noise.Noise
+    ambiguous: bool = False
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.asarray(self.fit.frequencies[0])
+
+
+class _Search:
+    def __init__(self, cloud: Cloud, grid: Grid, p_value: float) -> None:
+        self._cloud, self._grid, self._log_limit = cloud, grid, math.log(p_value)
+        self._scan = Scan(cloud.coordinates, grid)
+        self._patches = noise.patches(cloud)
+        lowest, highest = (np.array([end(axis) for axis in grid]) for end in (np.min, np.max))
+        lowest[TIME] *= 0.8
+        self._bounds = lowest, highest
+        # Whitening a profile weakens some vertical wavelengths more than others.
+        upright = np.exp(2j * np.pi * np.outer(cloud.coordinates[:, UP], grid[UP]))
+        gains = (np.abs(cloud.flatten.steps @ upright) ** 2).sum(axis=0)
+        self._gains = gains / gains.mean() if cloud.extents[UP] else np.ones(1)
+        self._flat = self._residual = cloud.flat
+        self._peaks: list[_Peak] = []
+        self._joint: Fit | None = None
+
+    def remove_a_peak(self) -> bool:
+        """Remove the most significant peak; return False if none stands out."""
+        if self._residual @ self._residual <= _SPENT * (self._cloud.flat @ self._cloud.flat):
+            return False
+        peak = self._choose([self._climb(start) for start in self._starts()])
+        if self._log_chance(peak, peak.noise.around) > self._log_limit:
+            return False
+        if self._is_sideband(peak) or self._is_background(peak):
+            self._flat = self._flat - peak.fit.waves[0]
+            self._residual = peak.fit.residual
+        else:
+            starts = np.array([*(self._joint.frequencies if self._joint else ()), peak.frequencies])
+            self._joint = refine(self._cloud, self._flat, starts, self._bounds)
+            self._peaks.append(peak)
+            self._residual = self._joint.residual
+        return True
+
+    def waves(self) -> list[Wave]:
+        """Return those of the removed waves that the sites agree on."""
+        found = []
+        for row, peak in enumerate(self._peaks):
+            assert self._joint
+            variance = max(peak.noise.around, self._disagreement(row))
+            log_chance = self._log_chance(peak, variance)
+            if log_chance > self._log_limit:
+                continue
+            frequencies, amplitude = self._joint.frequencies[row], self._joint.amplitudes[row]
+            covariance = variance * self._joint.covariances[row]
+            with_sidebands = self._cloud.flat - self._joint.waves.sum(axis=0)
+            span_s, gain = _clearest(self._cloud, self._joint.waves[row], with_sidebands)
+            stray = 2 * variance * max(peak.noise.patches - 2, 1)
+            found.append(
+                replace(
+                    describe(self._cloud, frequencies, float(amplitude), covariance),
+                    p_value=max(math.exp(log_chance), _SMALLEST_P),
+                    ambiguous=peak.ambiguous,
+                    coherence=peak.explained / (peak.explained + stray),
+                    span_s=span_s,
+                    peak_amplitude=float(gain * amplitude),
+                )
+            )
+        return found
+
+    def _starts(self) -> list[Floats]:
+        """Return the tallest peaks against the noise's spectrum, and the longest of the tall."""
+        power = self._scan.power(self._cloud.flatten.steps.T @ self._residual)
+        log_hz = np.log(self._grid[TIME])
+        spectrum = np.log((power.mean(axis=(2, 3)) / self._gains).mean(axis=1) + 1e-100)
+        smooth = np.polynomial.Polynomial.fit(log_hz, spectrum, min(2, len(log_hz) // 4))(log_hz)
+        power /= np.outer(np.exp(smooth), self._gains).astype(power.dtype)[:, :, None, None]
+        tall = np.flatnonzero(power >= _RIVAL_POWER * power.max())
+        cells = cells_at(self._grid, tall[np.argsort(-power.ravel()[tall])[:_MOST_RIVAL_CELLS]])
+        summits = []
+        while len(cells):
+            summits.append(cells[0])
+            cells = cells[self._cycles_apart(cells, cells[0]) > 1]
+        longest = sorted(summits[_TALLEST_RIVALS:], key=self._shortness)
+        # The tallest may all be one site's own swing, which must not hide a wave elsewhere.
+        power[np.abs(self._grid[TIME] - summits[0][TIME]) * self._cloud.extents[TIME] < 2] = 0
+        return [*summits[:_TALLEST_RIVALS], *longest[:_LONGEST_RIVALS], tallest(self._grid, power)]
+
+    def _climb(self, start: Floats) -> _Peak:
+        fit = refine(self._cloud, self._residual, start[None], self._bounds)
+        level = noise.measure(self._cloud, self._patches, fit.residual, fit.frequencies[0])
+        return _Peak(fit, float(fit.waves[0] @ fit.waves[0]), level)
+
+    def _choose(self, peaks: Sequence[_Peak]) -> _Peak:
+        """Take the most significant peak, or an alias of it that is longer and about as good."""
+        best = min(peaks, key=lambda peak: self._log_chance(peak, peak.noise.around))
+        resolution_hz = 1 / self._cloud.extents[TIME]
+        rivals = [p for p in peaks if abs(p.frequencies - best.frequencies)[TIME] < resolution_hz]
+        most = max(peak.explained for peak in rivals)
+        slack = 2 * best.noise.around * _AS_LIKELY + _MISFIT * most
+        close = [peak for peak in rivals if most - peak.explained <= slack]
+        # The prior is even in the log of the wavelength.
+        chosen = max(
+            close, key=lambda p: _AS_LIKELY * p.explained / slack - self._shortness(p.frequencies)
+        )
+        others = np.array([peak.frequencies for peak in close])
+        ambiguous = bool(self._cycles_apart(others, chosen.frequencies).max() > 0.5)
+        return replace(chosen, ambiguous=ambiguous)
+
+    def _is_sideband(self, peak: _Peak) -> bool:
+        """Return whether a peak only says that a stronger wave is not steady."""
+        for known in self._peaks:
+            # A sudden start spreads a wave's fronts over all periods, in both directions, and
+            # crests that are not sinusoidal have harmonics.
+            scales = [1, -1, known.frequencies[TIME] / peak.frequencies[TIME]]
+            images = np.outer(scales, peak.frequencies * _IN_SPACE)
+            weak = peak.explained < _SIDEBAND_POWER * known.explained
+            fronts = self._cycles_apart(images, known.frequencies * _IN_SPACE).min() < 0.5
+            near = self._cycles_apart(known.fit.frequencies, peak.frequencies)[0] < 2
+            if (weak and fronts and self._cloud.spans_a_plane) or (
+                (weak or near) and alike(self._cloud, known.frequencies, peak.frequencies)
+            ):
+                return True
+        return False
+
+    def _is_background(self, peak: _Peak) -> bool:
+        """Return whether a peak is too slow, the daily cycle, or noise that all sites share."""
+        if peak.frequencies[TIME] <= self._bounds[0][TIME] or daily(self._cloud, peak.frequencies):
+            return True
+        # A wave that rides with the pierce points is no more than a trend along each arc.
+        if self._cloud.typical_range(self._cloud.coordinates @ peak.frequencies) < _FEWEST_CYCLES:
+            return True
+        variance = max(peak.noise.around, peak.noise.at)
+        if travels(peak.frequencies, variance * peak.fit.covariances[0]):
+            return False
+        as_one = np.zeros_like(self._patches)
+        shared = noise.measure(self._cloud, as_one, peak.fit.residual, peak.frequencies)
+        return self._log_chance(replace(peak, noise=shared), shared.around) > self._log_limit
+
+    def _disagreement(self, row: int) -> float:
+        """Return the noise at a wave's own period, where sites may swing each in its own way.
+
+        The next wave may be what is left there. It is excused only if the array is large and
+        the two explain far more than two waves would of phases at random.
+        """
+        peak = self._peaks[row]
+        if row + 1 == len(self._peaks) or peak.noise.patches < 7:
+            return peak.noise.at
+        starts = np.array([each.frequencies for each in self._peaks[row : row + 2]])
+        both = refine(self._cloud, peak.fit.residual + peak.fit.waves[0], starts, self._bounds)
+        left = noise.measure(self._cloud, self._patches, both.residual, both.frequencies[0])
+        return min(peak.noise.at, 4 * left.at)
+
+    def _log_chance(self, peak: _Peak, variance: float) -> float:
+        strength = peak.explained / (2 * variance)
+        return noise.log_chance(self._cloud, self._grid, strength, peak.noise.readings)
+
+    def _cycles_apart(self, cells: Floats, other: Floats) -> Floats:
+        return np.asarray(np.linalg.norm((cells - other) * self._cloud.extents, axis=1))
+
+    def _shortness(self, frequencies: Floats) -> float:
+        cycles = frequencies[EAST:] * self._cloud.extents[EAST:].max()
+        return math.log1p(cycles @ cycles)
+
+
+def _clearest(cloud: Cloud, wave: Floats, residual: Floats) -> tuple[tuple[float, float], float]:
+    """Return the stretch of time that best shows a wave, and how much larger it is there."""
+    times_s = sum(cloud.span_s) / 2 - cloud.coordinates[:, TIME]
+    edges_s = np.histogram_bin_edges(times_s, _SPAN_BINS)
+    seen, expected = (
+        np.append(0, np.histogram(times_s, edges_s, weights=each)[0].cumsum())
+        for each in (wave * (wave + residual), wave * wave)
+    )
+    first, last = np.triu_indices(len(edges_s), _SPAN_BINS // 8)
+    seen, expected = seen[last] - seen[first], expected[last] - expected[first] + 1e-100
+    best = (seen / np.sqrt(expected)).argmax()
+    return (float(edges_s[first[best]]), float(edges_s[last[best]])), seen[best] / expected[best]

@@ -1,0 +1,105 @@
+"""A plane wave as it is reported, with None for whatever the samples cannot resolve."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tidwatch.science import geometry
+from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud
+from tidwatch.science.types import Floats
+
+_SIGMAS = 1.96
+_TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by motion that stands still.
+_LEAST_TILT_CYCLES = 0.03  # From the bottom of the profiles to their top.
+_DAILY_FROM_S = 7200.0
+_SAME_PERIOD = 1.7
+_SAME_PLACE_CYCLES = 0.7
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """Wavelength and speed are horizontal; elevation is negative where the phase descends.
+
+    `frequencies` is in Hz, then in cycles a kilometre up, east and north. The wave is clearest
+    within `span_s`, and `peak_amplitude` is its amplitude there. `coherence` is its share of the
+    power at its period. It is `ambiguous` if another wavelength fits about as well.
+    """
+
+    period_s: float
+    wavelength_km: float | None
+    vertical_wavelength_km: float | None
+    speed_m_s: float | None
+    azimuth_deg: float | None
+    elevation_deg: float | None
+    amplitude: float
+    frequencies: tuple[float, ...]
+    p_value: float | None = None
+    speed_interval_m_s: tuple[float, float | None] | None = None
+    azimuth_error_deg: float | None = None
+    ambiguous: bool = False
+    coherence: float | None = None
+    span_s: tuple[float, float] | None = None
+    peak_amplitude: float | None = None
+
+    @property
+    def slowness_s_m(self) -> Floats:
+        return np.array([each / self.frequencies[TIME] / 1e3 for each in self.frequencies[EAST:]])
+
+
+def travels(frequencies: Floats, covariance: Floats) -> bool:
+    """Return whether the horizontal wavenumber can be told from zero."""
+    across = frequencies[EAST:]
+    return bool(across @ np.linalg.pinv(covariance[EAST:, EAST:]) @ across > _TRAVELS_FROM)
+
+
+def daily(cloud: Cloud, frequencies: Floats) -> bool:
+    """Return whether a wave is long and keeps pace with the Sun, as the day's harmonics do."""
+    day_km = 2e-3 * math.pi * geometry.EARTH_RADIUS_M * math.cos(math.radians(cloud.centre_deg[0]))
+    west, north = -frequencies[EAST:] * day_km / (86400 * frequencies[TIME])
+    slow = frequencies[TIME] * _DAILY_FROM_S < 1
+    return bool(cloud.spans_a_plane and slow and abs(west - 1) < 0.25 and abs(north) < 0.6)
+
+
+def describe(
+    cloud: Cloud, frequencies: Floats, amplitude: float, covariance: Floats | None = None
+) -> Wave:
+    """Put frequencies into words. With no `covariance` they are taken as exact."""
+    own_hz, up, east, north = frequencies.tolist()
+    across = math.hypot(east, north)
+    doubt = 0 if covariance is None else _SIGMAS * math.sqrt(covariance[UP, UP])
+    tilted = abs(up) > doubt and abs(up) * cloud.extents[UP] > _LEAST_TILT_CYCLES
+    vertical_km = 1 / abs(up) if tilted else None
+    wave = Wave(
+        1 / own_hz, None, vertical_km, None, None, None, amplitude, (own_hz, up, east, north)
+    )
+    if not (cloud.spans_a_plane and across) or (
+        covariance is not None and not travels(frequencies, covariance)
+    ):
+        return wave
+    speed_m_s, azimuth_deg = geometry.velocity(wave.slowness_s_m)
+    wave = replace(
+        wave,
+        wavelength_km=1 / across,
+        speed_m_s=speed_m_s,
+        azimuth_deg=azimuth_deg,
+        elevation_deg=math.degrees(math.atan2(up, across)) if cloud.extents[UP] else None,
+    )
+    if covariance is None:
+        return wave
+    # How the log of the slowness, and the azimuth, change with each frequency.
+    slopes = np.array([[-(across**2) / own_hz, 0, east, north], [0, 0, north, -east]]) / across**2
+    slower, turn = (_SIGMAS * np.sqrt(np.diag(slopes @ covariance @ slopes.T))).tolist()
+    interval_m_s = speed_m_s / (1 + slower), speed_m_s / (1 - slower) if slower < 1 else None
+    return replace(
+        wave, speed_interval_m_s=interval_m_s, azimuth_error_deg=min(math.degrees(turn), 180.0)
+    )
+
+
+def alike(cloud: Cloud, first: Floats, second: Floats) -> bool:
+    """Return whether two sets of frequencies could be one wave that swells, fades or bends."""
+    if max(first[TIME] / second[TIME], second[TIME] / first[TIME]) > _SAME_PERIOD:
+        return False
+    same_slowness = first * second[TIME] / first[TIME]
+    misses = (np.array([first, same_slowness]) - second)[:, EAST:] * cloud.extents[EAST:]
+    return bool(np.hypot(*misses.T).min() < _SAME_PLACE_CYCLES)

@@ -1,0 +1,114 @@
+"""Saves a scenario in real file formats, with its truth and a config that replays it."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from itertools import chain, groupby
+from pathlib import Path
+from typing import Any
+
+from tidwatch.instruments.base import Scenario, instruments
+from tidwatch.sim.ionosphere import Wave
+from tidwatch.sources.iq import digitalrf, kiwi, raw, sigmf, wav
+from tidwatch.sources.products import grape
+from tidwatch.sources.tables import table
+from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.stream import utc
+from tidwatch.stream.feed import Radio
+from tidwatch.stream.operator import Fork
+from tidwatch.stream.records import Observation, Record, Samples
+
+CONFIG, TRUTH = "tidwatch.toml", "truth.json"
+
+# Each saves one radio's samples into a folder, and returns the file or folder that it made.
+_WRITERS: dict[str, Callable[[Path, Radio, Iterable[Samples]], Path]] = {
+    "sigmf": sigmf.write,
+    "digitalrf": digitalrf.write,
+    "wav": wav.write,
+    "rf64": partial(wav.write, rf64=True),
+    "kiwi": kiwi.write,
+    **{name: partial(raw.write, name) for name in ("cu8", "cs16", "cf32")},
+    "grape": grape.write,
+}
+TABLE = "table"  # What the front ends make of the samples.
+FORMATS = (*_WRITERS, TABLE)
+
+_Keys = dict[str, Any]
+
+
+def save(scenario: Scenario, folder: Path, file_format: str | None) -> None:
+    """Write a scenario's feeds, by its own `write` unless a format is asked for.
+
+    A `write` that serves several arrays gives each a folder or files that start with its name, or
+    else writes the config itself.
+    """
+    if scenario.write and not file_format:
+        scenario.write(folder)
+        sources = list(_sources_in(folder, [array.name for array in scenario.arrays]))
+    else:
+        sources = list(_write_feeds(scenario, folder, file_format or "sigmf"))
+    if not (folder / TRUTH).exists():
+        truth = {array: list(map(_described, waves)) for array, waves in scenario.truth.items()}
+        (folder / TRUTH).write_text(json.dumps(truth, indent=1) + "\n")
+    if not (folder / CONFIG).exists():
+        arrays = [array.model_dump(mode="json", exclude_defaults=True) for array in scenario.arrays]
+        tables = [_table("source", {"kind": "recording", **each}) for each in sources]
+        tables += [_table("array", each) for each in arrays]
+        (folder / CONFIG).write_text("\n".join(tables), encoding="utf-8")
+
+
+def _sources_in(folder: Path, arrays: Sequence[str]) -> Iterator[_Keys]:
+    if len(arrays) == 1:
+        yield {"path": "."}
+        return
+    for path in sorted(folder.iterdir()):
+        if named := [array for array in arrays if path.name.startswith(array)]:
+            yield {"path": path.name, "array": max(named, key=len)}
+
+
+def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator[_Keys]:
+    spools: dict[tuple[str, str], Spool] = defaultdict(Spool)
+    for feed in scenario.feeds:
+        records: Iterable[Record] = feed.records()
+        if (radio := feed.radio) and file_format != TABLE:
+            blocks = (record for record in records if isinstance(record, Samples))
+            path = _WRITERS[file_format](folder, radio, blocks)
+            yield {"path": path.name, "station": radio.station, "position": radio.position_deg}
+            continue
+        if radio:
+            made = (instrument.front_end(feed, scenario.arrays) for instrument in instruments())
+            records = Fork(*filter(None, made)).run(records)
+        rows = (record for record in records if isinstance(record, Observation))
+        for key, group in groupby(rows, lambda row: (row.array, row.quantity)):
+            spools[key].add(group)
+    for (array, quantity), spool in spools.items():
+        path = folder / f"{array}-{quantity}.csv"
+        table.write(path, quantity, chain.from_iterable(spool))
+        yield {"path": path.name, "array": array}
+
+
+def _described(wave: Wave) -> _Keys:
+    times = {"start": utc.iso(wave.start_s), "end": utc.iso(wave.end_s)}
+    numbers = {key: value for key, value in asdict(wave).items() if key != "start_s"}
+    return {**times, **numbers, "wavelength_km": wave.wavelength_km}
+
+
+def _table(name: str, keys: _Keys) -> str:
+    return "".join(f"{line}\n" for line in (f"[[{name}]]", *_pairs(keys)))
+
+
+def _pairs(keys: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in keys.items():
+        if value is not None:
+            yield f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)

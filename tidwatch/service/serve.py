@@ -1,0 +1,148 @@
+"""Runs a graph from its feeds to the store and the servers, and stops it in order."""
+
+import asyncio
+import contextlib
+import signal
+import socket
+import tempfile
+from collections.abc import Callable, Collection, Container, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tidwatch.config.array import Array
+from tidwatch.service import wiring
+from tidwatch.service.node_health import Upkeep
+from tidwatch.service.restart import warm_up
+from tidwatch.sinks.delivery import Courier, Destination
+from tidwatch.sinks.mqtt import Mqtt
+from tidwatch.sinks.store import STORED, Keep, Store, owned
+from tidwatch.stream.feed import Feed, span_s
+from tidwatch.stream.graph import Graph
+from tidwatch.stream.operator import Tap
+from tidwatch.stream.records import Record
+from tidwatch.stream.server import Server
+
+# Something that lives as long as the graph does and reads the store, such as the live page.
+Companion = Callable[[Store], contextlib.AbstractAsyncContextManager[Any]]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where results go. With no `store`, a temporary one serves the rest."""
+
+    store: Path | None = None
+    influx: str | None = None
+    mqtt: str | None = None
+    node: str = field(default_factory=socket.gethostname)
+    shared: Container[str] = ()
+    companions: Sequence[Companion] = ()
+    keep_days: float | None = None
+
+    @contextlib.contextmanager
+    def open_store(self) -> Iterator[Store | None]:
+        """Open the store, if anything needs one."""
+        if self.store:
+            with owned(self.store) as store:
+                yield store
+        elif self.influx or self.mqtt or self.companions:
+            with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "log.db")) as store:
+                yield store
+        else:
+            yield None
+
+    def couriers(self, store: Store, arrays: Collection[str]) -> list[Courier]:
+        """Return a courier for each server."""
+        destinations: list[Destination] = []
+        if self.influx:
+            from tidwatch.sinks.influx import Influx  # noqa: PLC0415 - its client is slow to load
+
+            destinations.append(Influx(Server.influx(self.influx)))
+        if self.mqtt:
+            destinations.append(Mqtt(Server.mqtt(self.mqtt), self.node, store, arrays, self.shared))
+        return [Courier(store, destination) for destination in destinations]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended."""
+
+    delivered: bool
+    interrupted: bool
+
+
+def serve(
+    feeds: Sequence[Feed], arrays: Sequence[Array], outputs: Outputs, watch: Callable[[Any], object]
+) -> Outcome:
+    """Run until the feeds end or a signal comes. `watch` sees each record once it is stored."""
+    with outputs.open_store() as store:
+        return asyncio.run(_serve(feeds, arrays, outputs, store, watch))
+
+
+async def _serve(
+    feeds: Sequence[Feed],
+    arrays: Sequence[Array],
+    outputs: Outputs,
+    store: Store | None,
+    watch: Callable[[Any], object],
+) -> Outcome:
+    watched = [array.name for array in arrays if array.detect]
+    couriers = outputs.couriers(store, watched) if store else []
+    graph, live = Graph(), wiring.is_live(feeds)
+    clock = [graph.source("clock", wiring.ticks())] if live else []
+    observed, detectors = wiring.add_front_ends(graph, feeds, arrays), wiring.detectors(arrays)
+    if store is None:
+        nodes = [*observed, wiring.add_detectors(graph, detectors, clock, observed)]
+    else:
+        start_s = None if live else span_s(feeds)[0]
+        detectors, owed = warm_up(detectors, store, watched, start_s)
+        readers = [courier.name for courier in couriers]
+        upkeep = Upkeep(outputs.node, graph, store, readers, outputs.keep_days, live)
+        stored = graph.operator("intake", Keep(store, only_new=live), observed)
+        results = [
+            graph.source("warm-up", [owed]),
+            graph.operator("upkeep", upkeep, [*clock, stored]),
+            # The store drops a live feed's repeats. A replay needs its feeds apart, to order them.
+            wiring.add_detectors(graph, detectors, clock, [stored] if live else observed),
+        ]
+        nodes = [stored, graph.operator("store", Keep(store), results)]
+
+    def announce(record: Record) -> None:
+        watch(record)
+        for courier in couriers:
+            courier.wake()
+
+    graph.operator("output", Tap(STORED, announce), nodes)
+    async with contextlib.AsyncExitStack() as stack:
+        for companion in outputs.companions:
+            assert store
+            await stack.enter_async_context(companion(store))
+        deliveries = asyncio.gather(*(courier.run() for courier in couriers))
+        if couriers:  # One that ends before it is closed has failed.
+            deliveries.add_done_callback(lambda _: graph.stop())
+        try:
+            await run_until_signal(graph)
+            interrupted = graph.stopped
+        finally:
+            for courier in couriers:
+                courier.close()
+            delivered = all(await deliveries)
+    return Outcome(delivered, interrupted)
+
+
+async def run_until_signal(graph: Graph) -> None:
+    """Run a graph. SIGINT or SIGTERM stops it in order; a second one ends the process at once."""
+    loop = asyncio.get_running_loop()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+
+    def stop(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(graph.stop)
+
+    before = [signal.signal(number, stop) for number in numbers]
+    try:
+        await graph.run()
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,97 @@
+"""Joins feeds, front ends and detectors into a graph."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, Sequence
+
+from tidwatch.config.array import Array
+from tidwatch.errors import InputError
+from tidwatch.instruments.base import instruments
+from tidwatch.instruments.codar_config import Codar
+from tidwatch.operators.monitor import Monitor
+from tidwatch.stream.feed import Batch, Feed, Radio
+from tidwatch.stream.graph import Graph, Node
+from tidwatch.stream.operator import Chain, Drop, Fork, Keyed, Operator
+from tidwatch.stream.records import Observation, Tick
+
+_TICK_S = 5.0
+
+
+def is_live(feeds: Sequence[Feed]) -> bool:
+    """Return whether any feed has no known end."""
+    return any(feed.span_s is None for feed in feeds)
+
+
+def front_ends(
+    feeds: Sequence[Feed], arrays: Sequence[Array]
+) -> list[tuple[Feed, Operator | None]]:
+    """Return the feeds that some array needs, each with the steps that its samples take."""
+    needed: list[tuple[Feed, Operator | None]] = []
+    for feed in feeds:
+        if feed.radio is None:
+            needed.append((feed, None))
+        elif made := [end for each in instruments() if (end := each.front_end(feed, arrays))]:
+            needed.append((feed, Chain(Monitor(feed.radio.station), Fork(*made))))
+    radios = [feed.radio for feed in feeds if feed.radio]
+    if radios and not any(front_end for _, front_end in needed):
+        radars = [t for a in arrays for t in a.settings(Codar, "codar").transmitters.values()]
+        wanted_hz = [hz for array in arrays for hz in array.carriers_hz]
+        raise outside_band(wanted_hz + [t.frequency_hz for t in radars if t.frequency_hz], radios)
+    return needed
+
+
+def add_front_ends(graph: Graph, feeds: Sequence[Feed], arrays: Sequence[Array]) -> list[Node]:
+    """Add the feeds that some array needs; return the nodes that yield what is to be stored."""
+    nodes = []
+    for feed, steps in front_ends(feeds, arrays):
+        node = graph.source(feed.name, feed.batches)
+        if steps:
+            name, recorded = f"{feed.name} front end", feed.span_s is not None
+            node = graph.operator(name, steps, [node], resumable=recorded)
+        nodes.append(node)
+    return nodes
+
+
+def outside_band(carriers_hz: Sequence[float], radios: Sequence[Radio]) -> InputError:
+    """Return the error for carriers that no radio hears."""
+    bands = ", ".join(dict.fromkeys(radio.band for radio in radios))
+    if not carriers_hz:
+        return InputError(
+            f"which carrier? Give --carrier, or 'carrier_hz'; the samples span {bands}"
+        )
+    wanted = ", ".join(f"{carrier_hz:.10g}" for carrier_hz in carriers_hz)
+    return InputError(f"the carrier at {wanted} Hz is outside the band: the samples span {bands}")
+
+
+def detectors(arrays: Sequence[Array]) -> Operator:
+    """Return one operator that keeps a detector for each array and quantity."""
+    watched = {array.name: array for array in arrays if array.detect}
+    makers = {key: make for each in instruments() for key, make in each.detectors.items()}
+
+    def unwanted(observation: Observation) -> bool:
+        array = watched.get(observation.array)
+        return array is None or observation.station in array.exclude
+
+    return Chain(
+        Drop((Observation,), unwanted),
+        Keyed(
+            (Observation, Tick),
+            lambda record: None if isinstance(record, Tick) else (record.array, record.quantity),
+            lambda first: makers[first.quantity](watched[first.array]),
+        ),
+    )
+
+
+def add_detectors(
+    graph: Graph, steps: Operator, clock: Sequence[Node], inputs: Sequence[Node]
+) -> Node:
+    """Add the detectors' node. With no `clock` the run is a replay, which goes in time order."""
+    everything = [*clock, *inputs]
+    return graph.operator("detectors", steps, everything, in_time_order=not clock, resumable=True)
+
+
+async def ticks() -> AsyncGenerator[Batch, None]:
+    """Beat for ever, so that detectors can tell how long they have waited."""
+    while True:
+        yield [Tick(time.monotonic())]
+        await asyncio.sleep(_TICK_S)

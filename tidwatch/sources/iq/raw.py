@@ -1,0 +1,45 @@
+"""Files of nothing but interleaved I and Q. Their name or the user says the rest."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+from tidwatch.errors import InputError
+from tidwatch.sources.iq.encoding import SampleType, Stretch, read_blocks, unbroken
+from tidwatch.sources.iq.metadata import Facts, from_name, name_for
+from tidwatch.sources.iq.samples import NAMED_TO_S
+from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.records import Samples
+
+_TYPES = {
+    **{f".{name}": name for name in ("cu8", "cs8", "cs16", "cf32", "cf64")},
+    **{".ci16": "cs16", ".sc16": "cs16", ".fc32": "cf32", ".cfile": "cf32"},
+    **dict.fromkeys((".raw", ".iq", ".bin")),
+}
+
+
+def recognises(path: Path) -> bool:
+    """Return whether `path` is named as raw samples are; their content shows nothing."""
+    return path.suffix.lower() in _TYPES and path.is_file()
+
+
+def read(path: Path, given: Facts) -> list[Feed]:
+    """Open a file as one unbroken run of samples."""
+    implied = "cf32" if path.name.endswith("_fc.raw") else _TYPES.get(path.suffix.lower())
+    facts = from_name(path, given) | Facts(sample_type=implied)
+    start_s, _, rate_hz = facts.require(path, "sample_type")
+    sample_type = SampleType.named(str(facts.sample_type))
+    count, rest = divmod(path.stat().st_size, sample_type.size)
+    if rest:
+        raise InputError(f"{path}: the file is cut short, or is not {facts.sample_type}")
+    blocks = partial(read_blocks, path, sample_type, rate_hz, [Stretch(start_s, 0, 0, count)])
+    return [facts.feed(path, blocks, count / rate_hz, slack_s=NAMED_TO_S)]
+
+
+def write(sample_type: str, folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
+    """Save samples under a name that says all but the station's position."""
+    start_s, pieces = unbroken(blocks, SampleType.named(sample_type))
+    path = folder / f"{name_for(radio, start_s)}_{radio.rate_hz:.12g}sps.{sample_type}"
+    with path.open("wb") as file:
+        file.writelines(pieces)
+    return path

@@ -1,0 +1,197 @@
+"""SigMF recordings: a JSON description beside a file of raw samples, or both in an archive."""
+
+import json
+import tarfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tidwatch.errors import InputError
+from tidwatch.sources.iq.encoding import SampleType, Stretch, read_blocks
+from tidwatch.sources.iq.metadata import Facts, from_name
+from tidwatch.sources.tables.sensed import on_earth
+from tidwatch.stream import utc
+from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.records import Samples
+from tidwatch.textfile import open_text
+
+MAX_META_BYTES = 64_000_000
+MAX_FREQUENCIES = 1000
+
+_META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    """The samples of the recording `name`: `size` bytes of a file, from `offset` on."""
+
+    name: Path
+    path: Path
+    offset: int
+    size: int
+
+
+def recognises(path: Path) -> bool:
+    """Return whether `path` is either half of a recording, or an archive."""
+    return path.suffix in (_META, _DATA, _ARCHIVE) and path.is_file()
+
+
+def read(path: Path, given: Facts) -> list[Feed]:
+    """Open one feed for each frequency that the captures are tuned to."""
+    archived = path.suffix == _ARCHIVE
+    path = path if archived else path.with_suffix(_META)
+    try:
+        recordings = _in_archive(path) if archived else [_beside(path)]
+        return [feed for meta, dataset in recordings for feed in _feeds(meta, dataset, given)]
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path}: {error} is missing") from error
+    except tarfile.TarError as error:
+        raise InputError(f"{path}: the archive is cut short, or is no plain tar file") from error
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{path}: this is not valid SigMF: {error}") from error
+
+
+def _beside(path: Path) -> tuple[Any, _Dataset]:
+    _check_size(path.stat().st_size)
+    with open_text(path, any_line_length=True) as file:
+        meta = json.loads(file.read(MAX_META_BYTES))
+    data_path = path.with_name(meta["global"].get("core:dataset", path.stem + _DATA))
+    return meta, _Dataset(path, data_path, 0, data_path.stat().st_size)
+
+
+def _in_archive(path: Path) -> Iterator[tuple[Any, _Dataset]]:
+    with tarfile.open(path, "r:") as archive:
+        members = {member.name: member for member in archive if member.isfile()}
+        if not (names := sorted(name for name in members if name.endswith(_META))):
+            raise ValueError("the archive holds no recording")
+        for name in names:
+            _check_size(members[name].size)
+            file, data = archive.extractfile(name), members[name.removesuffix(_META) + _DATA]
+            assert file
+            yield (
+                json.load(file),
+                _Dataset(path / Path(name).name, path, data.offset_data, data.size),
+            )
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_META_BYTES:
+        raise ValueError(f"the description may have at most {MAX_META_BYTES:,} bytes")
+
+
+def _feeds(meta: dict[str, Any], dataset: _Dataset, given: Facts) -> Iterator[Feed]:
+    described, captures = meta["global"], meta.get("captures") or [{}]
+    sample_type = SampleType.named(
+        given.sample_type or described["core:datatype"], described.get("core:num_channels", 1)
+    )
+    stated = Facts(
+        start=_time_s(captures[0]),
+        centre_hz=captures[0].get("core:frequency"),
+        rate_hz=described.get("core:sample_rate"),
+    )
+    facts = from_name(dataset.name, given | stated)
+    start_s, centre_hz, rate_hz = map(float, facts.require(dataset.name))
+    shift_s = start_s - (start_s if stated.start is None else stated.start)
+
+    # A capture with no time or frequency of its own continues the one before.
+    stretches: dict[float, list[Stretch]] = {}
+    anchor_s, first, counted = start_s, 0, None
+    for index, (offset, count) in enumerate(_extents(meta, captures, dataset, sample_type)):
+        capture = captures[index]
+        centre_hz = given.centre_hz or float(capture.get("core:frequency", centre_hz))
+        if (number := capture.get("core:global_index", counted)) is not None:
+            first += 0 if counted is None else max(int(number) - counted, 0)
+            counted = int(number) + count
+        if (time_s := _time_s(capture)) is not None:
+            late_s = time_s + shift_s - anchor_s - first / rate_hz
+            if late_s < -1:
+                raise ValueError(f"capture {index} starts before the last one ends")
+            if abs(late_s) > 1e-3:
+                anchor_s, first = time_s + shift_s, 0
+        replace(facts, start=anchor_s + first / rate_hz).require(dataset.name)
+        stretches.setdefault(centre_hz, []).append(Stretch(anchor_s, first, offset, count))
+        first += count
+    if len(stretches) > MAX_FREQUENCIES:
+        raise ValueError(f"it may be tuned to at most {MAX_FREQUENCIES:,} frequencies")
+
+    place = captures[0].get("core:geolocation") or described.get("core:geolocation")
+    position_deg = on_earth(*map(float, place["coordinates"][1::-1])) if place else None
+    for centre_hz, tuned in stretches.items():
+        start_s = tuned[0].anchor_s + tuned[0].first / rate_hz
+        end_s = tuned[-1].anchor_s + (tuned[-1].first + tuned[-1].count) / rate_hz
+        blocks = partial(read_blocks, dataset.path, sample_type, rate_hz, tuned)
+        own = replace(facts, start=start_s, centre_hz=centre_hz, rate_hz=rate_hz)
+        yield own.feed(dataset.name, blocks, end_s - start_s, position_deg)
+
+
+def _time_s(capture: dict[str, Any]) -> float | None:
+    return utc.seconds(capture["core:datetime"]) if "core:datetime" in capture else None
+
+
+def _extents(
+    meta: dict[str, Any], captures: list[Any], dataset: _Dataset, sample_type: SampleType
+) -> Iterator[tuple[int, int]]:
+    """Yield the byte at which each capture starts, and its number of samples."""
+    described, offset = meta["global"], dataset.offset
+    origin = int(described.get("core:offset", 0))
+    headers = [int(capture.get("core:header_bytes", 0)) for capture in captures]
+    starts = [int(capture.get("core:sample_start", origin)) for capture in captures]
+    # The standard counts samples from `core:offset`, and many writers from the file's start.
+    origin = origin if starts[0] >= origin else 0
+    size = dataset.size - sum(headers) - int(described.get("core:trailing_bytes", 0))
+    total, rest = divmod(size, sample_type.size)
+    annotated = (note.get("core:sample_start", 0) - origin for note in meta.get("annotations", ()))
+    edges = [*(start - origin for start in starts), total]
+    if (
+        rest
+        or min(*headers, edges[0]) < 0
+        or edges != sorted(edges)
+        or max(annotated, default=0) > total
+    ):
+        raise InputError(f"{dataset.path}: the file is cut short, or the captures do not fit it")
+    for header, start, end in zip(headers, edges, edges[1:], strict=False):
+        offset += header
+        yield offset + start * sample_type.size, end - start
+
+
+def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
+    """Save samples as they are, with a capture for each unbroken run."""
+    path = folder / f"{radio.station}_{radio.centre_hz:.12g}Hz{_META}"
+    described: dict[str, Any] = {"core:sample_rate": radio.rate_hz, "core:version": "1.2.0"}
+    if radio.position_deg:
+        described["core:geolocation"] = {"type": "Point", "coordinates": radio.position_deg[::-1]}
+    captures, count, expected = [], 0, None
+    with path.with_suffix(_DATA).open("wb") as file:
+        for block in blocks:
+            if (block.anchor_s, block.first) != expected:
+                moment = datetime.fromtimestamp(block.time_s, UTC)
+                captures.append(
+                    {
+                        "core:sample_start": count,
+                        "core:frequency": radio.centre_hz,
+                        "core:datetime": f"{moment:%Y-%m-%dT%H:%M:%S.%fZ}",
+                    }
+                )
+            raw = block.data.dtype == np.uint8
+            described["core:datatype"] = "cu8" if raw else "cf32_le"
+            described["core:num_channels"] = 1 if raw else block.data[0].size
+            file.write(block.data.astype("u1" if raw else "<c8").tobytes())
+            count += len(block.data)
+            expected = block.anchor_s, block.first + len(block.data)
+    meta = {"global": described, "captures": captures, "annotations": []}
+    path.write_text(json.dumps(meta, indent=1) + "\n")
+    return path

@@ -1,0 +1,203 @@
+"""Line-of-sight TEC from the CEDAR Madrigal database, as HDF5 or as delimited text."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tidwatch.errors import InputError, require
+from tidwatch.science.geometry import EARTH_RADIUS_M
+from tidwatch.science.types import Floats, Mask
+from tidwatch.sources.tables import parsing
+from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.header import split
+from tidwatch.sources.tables.sensed import on_earth
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.records import Observation
+from tidwatch.textfile import head, open_text
+
+MOST_ROWS = 5_000_000
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_TABLE = "Data/Table Layout"
+_CHUNK_ROWS = 100_000
+_SHELL_KM = 350.0
+_LARGEST_TECU = 9000.0
+_CALENDAR = ("year", "month", "day", "hour", "min", "sec")
+_NAMES = ("gps_site", "gnss_type")
+_NUMBERS = ("sat_id", "gdlat", "glon", "elm", "pierce_alt", "tec", "los_tec")
+_NEEDED = ("gps_site", "sat_id", "gdlat", "glon", "elm", "ut1_unix")
+_NO_VALUE = ("missing", "assumed", "knownbad")
+_SYSTEMS = {"GLONASS": "R", "GALILEO": "E", "BEIDOU": "C", "QZSS": "J"}  # As in RINEX.
+
+_Chunk = Mapping[str, NDArray[Any]]
+Covers = Callable[[Floats, Floats], Mask]
+
+
+def recognises(path: Path) -> bool:
+    """Return whether `path` is Madrigal's HDF5, or text with its names for the columns."""
+    if not _is_hdf5(path):
+        return _header(path) is not None
+    try:
+        with require("h5py", extra="sounding").File(path) as file:
+            return _TABLE in file
+    except (OSError, KeyError, RuntimeError):
+        return False
+
+
+def read(path: Path, array: str, mask_deg: float, covers: Covers) -> list[Feed]:
+    """Read vertical TEC from `mask_deg` of elevation up, at the pierce points that `covers` takes.
+
+    Each receiver and satellite is a station, such as ``g103-G05``.
+    """
+    chunks, count = [], 0
+    for chunk in _hdf5_chunks(path) if _is_hdf5(path) else _text_chunks(path):
+        chunks.append(_chosen(chunk, mask_deg, covers))
+        if (count := count + len(chunks[-1]["tec"])) > MOST_ROWS:
+            raise InputError(f"{path}: over {MOST_ROWS:,} rows; choose some with sounding.region")
+    if not count:
+        raise InputError(
+            f"{path}: there is no TEC in sounding.region at {mask_deg:g}° of elevation or more"
+        )
+    spool = Spool()
+    try:
+        spool.add(row for chunk in chunks for row in _observations(chunk, array))
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return [spool.feed(str(path))]
+
+
+def _chosen(chunk: _Chunk, mask_deg: float, covers: Covers) -> _Chunk:
+    count = len(chunk["elm"])
+    shell_km = np.nan_to_num(chunk.get("pierce_alt", np.full(count, _SHELL_KM)), nan=_SHELL_KM)
+    with np.errstate(all="ignore"):
+        sine = np.cos(np.radians(chunk["elm"])) / (1 + 1e3 * shell_km / EARTH_RADIUS_M)
+        tecu = chunk["tec"] if "tec" in chunk else chunk["los_tec"] * np.sqrt(1 - sine**2)
+        known = np.isfinite(chunk["ut1_unix"] + chunk["sat_id"] + chunk["gdlat"] + chunk["glon"])
+        kept = known & (np.abs(tecu) < _LARGEST_TECU) & (chunk["elm"] >= mask_deg)
+        kept &= covers(chunk["gdlat"], chunk["glon"])
+    whole = {"gnss_type": np.full(count, "GPS"), **chunk, "tec": tecu, "pierce_alt": shell_km}
+    return {name: column[kept] for name, column in whole.items()}
+
+
+def _observations(chunk: _Chunk, array: str) -> Iterator[Observation]:
+    names = (*_NAMES, "sat_id", "ut1_unix", "tec", "gdlat", "glon", "pierce_alt")
+    for row in zip(*(chunk[name].tolist() for name in names), strict=True):
+        time_s, tecu, lat_deg, lon_deg, shell_km = row[3:]
+        if not 0 <= time_s <= parsing.LATEST_S:
+            raise ValueError(f"ut1_unix, {time_s:g}, is not between 1970 and 2096")
+        place_deg = on_earth(lat_deg, lon_deg)
+        yield Observation(array, _station(*row[:3]), time_s, "tec_tecu", tecu, *place_deg, shell_km)
+
+
+@lru_cache(maxsize=65536)
+def _station(site: str | bytes, system: str | bytes, satellite: float) -> str:
+    def plain(name: str | bytes) -> str:
+        # Tables saved from Python keep the quotes of HDF5's bytes.
+        return re.sub(r"^b'|[^\w.]", "", name if isinstance(name, str) else repr(name))[:40]
+
+    system = plain(system).upper()
+    return f"{plain(site)}-{_SYSTEMS.get(system, system[:1])}{satellite:02.0f}"
+
+
+def _check_columns(path: Path, names: Collection[str]) -> None:
+    missing = [name for name in _NEEDED if name not in names]
+    if "tec" not in names and "los_tec" not in names:
+        missing.append("tec or los_tec")
+    if missing:
+        raise InputError(
+            f"{path}: Madrigal's line-of-sight TEC is needed, and there is no {missing[0]} column"
+        )
+
+
+def _is_hdf5(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_HDF5)) == _HDF5
+
+
+def _hdf5_chunks(path: Path) -> Iterator[_Chunk]:
+    try:
+        with require("h5py", extra="sounding").File(path) as file:
+            table = file[_TABLE]
+            names = {name.lower(): name for name in table.dtype.names or ()}
+            _check_columns(path, names)
+            wanted = [name for name in (*_NAMES, *_NUMBERS, "ut1_unix") if name in names]
+            for start in range(0, len(table), _CHUNK_ROWS):
+                rows = table[start : start + _CHUNK_ROWS]
+                yield {n: rows[names[n]].astype("S" if n in _NAMES else float) for n in wanted}
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path}: the HDF5 file is damaged or incomplete: {error}") from error
+
+
+def _header(path: Path) -> tuple[int, str, list[str]] | None:
+    """Return the number, the delimiter and the names of the line that heads the columns."""
+    for number, line in enumerate(head(path).lower().split("\n"), 1):
+        for delimiter in ",;\t| " if "gps_site" in line else ():
+            names = [name.strip() for name in next(split([line.lstrip("# ")], delimiter, False))]
+            if "gps_site" in names and len(names) > 2:
+                return number, delimiter, names
+    return None
+
+
+def _text_chunks(path: Path) -> Iterator[_Chunk]:
+    header = _header(path)
+    assert header
+    first, delimiter, names = header
+    dated = "ut1_unix" not in names and all(name in names for name in _CALENDAR)
+    _check_columns(path, [*names, *["ut1_unix"] * dated])
+    with open_text(path) as file:
+        rows = _text_rows(path, islice(file, first, None), first, delimiter, names)
+        while some := list(islice(rows, _CHUNK_ROWS)):
+            yield {name: np.array([row[name] for row in some]) for name in some[0]}
+
+
+def _text_rows(
+    path: Path, lines: Iterable[str], first: int, delimiter: str, names: list[str]
+) -> Iterator[dict[str, Any]]:
+    numbers, reader = parsing.Numbers(), split(lines, delimiter)
+    number = first
+    try:
+        for cells in reader:
+            number += 1
+            row = dict(zip(names, map(str.strip, cells), strict=False))
+            if not any(row.values()) or cells[0].lstrip().startswith("#"):
+                continue
+            if len(row) < len({*names}) or any(map(str.strip, cells[len(names) :])):
+                raise ValueError(f"the row has {len(cells)} cells, and the header {len(names)}")
+            if row["gps_site"].lower() != "gps_site":  # Joined files repeat their header.
+                yield _parsed(row, numbers)
+    except InputError:
+        raise
+    except (ValueError, OverflowError, csv.Error) as error:
+        raise InputError(f"{path}, line {number}: {error}") from None
+
+
+def _parsed(row: Mapping[str, str], numbers: parsing.Numbers) -> dict[str, Any]:
+    def number(name: str) -> float:
+        try:
+            return math.nan if row[name] in _NO_VALUE else numbers.read(row[name])
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    if "ut1_unix" in row:
+        time_s = parsing.time_s(row["ut1_unix"])
+    else:
+        year, month, day, hour, minute, second = (int(number(name)) for name in _CALENDAR)
+        time_s = datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+    return {
+        "ut1_unix": time_s,
+        **{name: row[name] for name in _NAMES if name in row},
+        **{name: number(name) for name in _NUMBERS if name in row},
+    }

@@ -1,0 +1,75 @@
+"""An RTL-SDR dongle on this machine, through pyrtlsdr."""
+
+from contextlib import closing
+from typing import Any
+
+from tidwatch.errors import InputError, require
+from tidwatch.sources.radios.live import Deliver, Tuning
+
+_ADVICE = {  # By libusb's error code.
+    -3: "this user may not use it; install the udev rules of the rtl-sdr package",
+    -6: "it is in use by another program, or by the kernel's DVB driver",
+}
+
+
+class Usb:
+    """The dongle with a serial number, or else with an index."""
+
+    def __init__(self, tuning: Tuning, index: int = 0, serial: str | None = None) -> None:
+        self.name = f"RTL-SDR {serial or index}"
+        self._tuning = tuning
+        self._index = index
+        self._serial = serial
+        self._device: Any = None
+
+    def probe(self) -> None:
+        """Raise `InputError` unless the dongle is there and takes its settings."""
+        try:
+            with closing(self._open()) as device:
+                self._tune(device)
+        except OSError as error:
+            raise InputError(f"{self.name}: {error}") from error
+
+    def read(self, deliver: Deliver) -> None:
+        with closing(self._open()) as device:
+            self._tune(device)
+            self._device = device
+            try:
+                # pyrtlsdr's own stream() would drop blocks without a word.
+                device.read_bytes_async(
+                    lambda buffer, _: deliver(buffer) or device.cancel_read_async(),
+                    self._tuning.block_bytes,
+                )
+            finally:
+                self._device = None
+
+    def cancel(self) -> None:
+        if device := self._device:
+            device.cancel_read_async()
+
+    def _open(self) -> Any:
+        try:
+            radio = require("rtlsdr", extra="rtlsdr").RtlSdr
+        except AttributeError as error:
+            raise InputError(f"this librtlsdr is too old: install pyrtlsdrlib ({error})") from error
+        index = self._index
+        if self._serial is not None:
+            # Plugging in again can change the index.
+            if self._serial not in (serials := radio.get_device_serial_addresses()):
+                found = ", ".join(serials) or "none"
+                raise OSError(f"no dongle has this serial number; found {found}")
+            index = serials.index(self._serial)
+        try:
+            return radio(index, dithering_enabled=False)
+        except OSError as error:
+            advice = _ADVICE.get(error.errno or 0, "is it plugged in?")
+            raise OSError(f"cannot open it: {advice}") from error
+
+    def _tune(self, device: Any) -> None:
+        tuning = self._tuning
+        if tuning.direct_sampling:  # First, as the tuner cannot reach such a frequency.
+            device.set_direct_sampling(tuning.direct_sampling)
+        device.set_sample_rate(tuning.rate_hz)
+        device.set_center_freq(tuning.frequency_hz)
+        device.set_gain("auto" if tuning.gain_db is None else tuning.gain_db)
+        device.set_bias_tee(tuning.bias_tee)

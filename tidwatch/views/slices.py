@@ -1,0 +1,87 @@
+"""Draws the periodogram in every plane through one peak, and the samples against its phase."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tidwatch.errors import InputError, require
+from tidwatch.science.sounding.grid import Grid, tallest
+from tidwatch.science.sounding.periodogram import periodogram
+from tidwatch.science.sounding.samples import Cloud
+from tidwatch.science.sounding.wave import Wave
+from tidwatch.science.types import Floats
+from tidwatch.views import text
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_SIDE = 151
+_PHASE_BINS = 24
+_AXES = (
+    ("cycles an hour", 3600),
+    *((f"{way}, cycles per 1,000 km", 1000) for way in ("up", "east", "north")),
+)
+
+
+def check(path: Path) -> None:
+    """Refuse a plot that could not be saved, before the search is made."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"{path.parent}: there is no such folder")
+    require("matplotlib", extra="plots")
+
+
+def draw(path: Path, cloud: Cloud, grid: Grid, wave: Wave | None, unit: str) -> None:
+    """Save the amplitude of the departures through a wave, or else through the tallest peak."""
+    if wave:
+        peak, title = np.array(wave.frequencies), _title(wave)
+    else:
+        peak = tallest(grid, periodogram(cloud.coordinates, cloud.departures, grid).power)
+        title = "No significant wave: the tallest peak"
+    varying = np.flatnonzero(cloud.extents).tolist()
+    planes = list(itertools.combinations(varying, min(2, len(varying))))
+    across = min(len(planes) + 1, 4)
+    down = -(-(len(planes) + 1) // across)
+    figure = require("matplotlib.figure", extra="plots").Figure(
+        (3.8 * across, 3.4 * down + 0.4), layout="constrained"
+    )
+    panels = [figure.add_subplot(down, across, at + 1) for at in range(len(planes) + 1)]
+    fine = [np.linspace(axis.min(), axis.max(), _SIDE) for axis in grid]
+    slices = []
+    for plane in planes:
+        axes = [fine[axis] if axis in plane else peak[[axis]] for axis in range(len(grid))]
+        slices.append(periodogram(cloud.coordinates, cloud.departures, axes).amplitude.squeeze())
+    most = max(each.max() for each in slices)
+    for panel, plane, amplitude in zip(panels, planes, slices, strict=False):
+        shown = [fine[axis] * _AXES[axis][1] for axis in plane]
+        panel.set_xlabel(_AXES[plane[0]][0])
+        panel.axvline(peak[plane[0]] * _AXES[plane[0]][1], color="0.7", linewidth=0.6)
+        if len(plane) == 1:
+            panel.plot(*shown, amplitude)
+            panel.set_ylabel(f"amplitude, {unit}")
+            continue
+        image = panel.pcolormesh(*shown, amplitude.T, vmin=0, vmax=most, rasterized=True)
+        panel.set_ylabel(_AXES[plane[1]][0])
+        panel.axhline(peak[plane[1]] * _AXES[plane[1]][1], color="0.7", linewidth=0.6)
+    if len(varying) > 1:
+        figure.colorbar(image, ax=panels, label=f"amplitude, {unit}", shrink=0.8)
+    _fold(panels[-1], cloud, peak, unit)
+    figure.suptitle(title)
+    figure.savefig(path, dpi=110)
+
+
+def _title(wave: Wave) -> str:
+    title = f"Period {text.duration(wave.period_s)}"
+    if wave.wavelength_km:
+        title += f", {wave.wavelength_km:.0f} km towards {text.towards(wave.azimuth_deg, None)}"
+    return title if wave.elevation_deg is None else f"{title}, elevation {wave.elevation_deg:+.0f}°"
+
+
+def _fold(panel: Any, cloud: Cloud, peak: Floats, unit: str) -> None:
+    cycles = cloud.coordinates @ peak % 1
+    panel.plot(cycles, cloud.departures, ".", color="0.75", markersize=1.5, rasterized=True)
+    bins, which = np.unique(cycles * _PHASE_BINS // 1, return_inverse=True)
+    means = np.bincount(which, cloud.departures) / np.bincount(which)
+    panel.plot((bins + 0.5) / _PHASE_BINS, means, "o-", markersize=3)
+    panel.set(xlabel="the wave's phase, cycles", ylabel=f"departure, {unit}")

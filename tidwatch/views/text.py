@@ -1,0 +1,56 @@
+"""Numbers and times as text, for the terminal and the page."""
+
+import math
+
+from tidwatch.sinks.summary import compass
+from tidwatch.stream import utc
+from tidwatch.stream.records import Event
+
+UNKNOWN = "-"
+
+
+def interval(interval_m_s: tuple[float, float | None]) -> str:
+    """Return a range of speeds, whose upper end may be open."""
+    low, high = interval_m_s
+    return f"{low:.0f}-{high or math.inf:.0f}"
+
+
+def speed(speed_m_s: float | None, interval_m_s: tuple[float, float | None] | None) -> str:
+    """Return a speed and its interval, without the unit."""
+    if speed_m_s is None:
+        return UNKNOWN
+    return f"{speed_m_s:.0f}" + (f" ({interval(interval_m_s)})" if interval_m_s else "")
+
+
+def towards(azimuth_deg: float | None, error_deg: float | None) -> str:
+    """Return an azimuth, its error and its compass point."""
+    if azimuth_deg is None:
+        return UNKNOWN
+    error = "" if error_deg is None else f" ±{error_deg:.0f}°"
+    return f"{round(azimuth_deg) % 360}°{error} {compass(azimuth_deg)}"
+
+
+def duration(length_s: float | None) -> str:
+    """Return a length of time in the unit that suits it."""
+    if length_s is None:
+        return UNKNOWN
+    if length_s < 90:
+        return f"{length_s:.0f} s"
+    if length_s < 4 * 3600:
+        return f"{length_s / 60:.{int(length_s < 570)}f} min".replace(".0 ", " ")
+    return f"{length_s / 3600:.0f} h" if length_s < 72 * 3600 else f"{length_s / 86400:.0f} days"
+
+
+def amplitude(event: Event) -> str:
+    """Return an event's amplitude with its unit."""
+    return UNKNOWN if event.amplitude is None else f"{event.amplitude:.3g} {event.unit or ''}"
+
+
+def clock(time_s: float | None) -> str:
+    """Return the hour and minute in UTC."""
+    return UNKNOWN if time_s is None else utc.iso(time_s)[11:16]
+
+
+def moment(time_s: float) -> str:
+    """Return the date, hour and minute in UTC."""
+    return utc.iso(time_s)[:16].replace("T", " ")

@@ -1,0 +1,184 @@
+"""The live page: one array as the store has it now."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from urllib.parse import urlencode
+
+from tidwatch.sinks import summary
+from tidwatch.sinks.store import Store
+from tidwatch.stream.records import Event, Health, Lag, Observation
+from tidwatch.views import text
+from tidwatch.views.web import health, maps, tables, traces
+from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
+from tidwatch.views.web.snapshot import SHOWN, Scene, extent_s
+
+_STALE_S = 600.0
+_AHEAD_S = 600.0  # Data from further in the future has a wrong clock, and must not move the page.
+_RECENT_S = 7 * 86400.0
+_HEALTH_S = 1800.0
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class _State:
+    """An array's state: a class, a sentence, and a line to go under it."""
+
+    style: str
+    sentence: str
+    aside: str = ""
+
+
+@dataclass(frozen=True)
+class Live:
+    """Draws a store's `arrays`, each given with whether its detector runs on this node.
+
+    With no `now_s` the time is simulated, and nothing is stale.
+    """
+
+    store: Store
+    arrays: Mapping[str, bool]
+    now_s: float | None
+
+    @property
+    def _horizon_s(self) -> float:
+        return math.inf if self.now_s is None else self.now_s + _AHEAD_S
+
+    def newest_s(self, array: str = "") -> float | None:
+        """Return the time of the newest believable observation of one array, or of any."""
+        if (newest_s := self.store.latest_s(Observation, end_s=self._horizon_s)) is None:
+            return None
+        return self.store.latest_s(Observation, newest_s - _RECENT_S, newest_s, array=array)
+
+    def page(self, array: str | None) -> bytes:
+        """Return the page for an array, or for the one where a TID passes or last passed."""
+        events = self._events()
+        alerts = [event for event in events if event.is_alert]
+        active = {event.array for event in alerts if event.status != "ended"}
+        passing = [name for name in self.arrays if name in active]
+        array = array or next(iter([*passing, *(event.array for event in alerts), *self.arrays]))
+        listing = tables.listing(events[:_LISTED], lambda event: _address(event.array))
+        recent = card("events", "Recent events", "", listing if events else tag("p", "None yet."))
+        state, event = _State("trouble", f"Waiting for data from {array}."), None
+        board = tag("div.board", tag("div.lists", recent))
+        newest_s = self.newest_s(array)
+        if newest_s is not None and (scene := self._scene(array, newest_s)):
+            own = [each for each in events if each.array == array]
+            shown = [each for each in own if extent_s(each)[1] > scene.span_s[0]]
+            event = _featured(shown)
+            reports = health.read(self.store, array, scene, (newest_s - _HEALTH_S, self._horizon_s))
+            state = self._hindrance(array, scene, newest_s) or _state(array, event, own, reports)
+            condition = health.panel(scene, reports, self.now_s or newest_s)
+            board = join(self._board(array, scene, shown, recent), condition)
+        header = self._header(array, passing, newest_s, stale=state.style == "stale")
+        told = tag("div", tag("h1", state.sentence), tag("p", state.aside), role="status")
+        hero = tag(f"div.hero.{state.style}", told, tables.tiles(event) if event else None)
+        body = tag(
+            "body.live", tag("p.lost", hidden="", role="alert"), tag("main", header, hero, board)
+        )
+        title = f"{'TID passing ' if state.style == 'tid' else ''}{array} · tidwatch"
+        return document(title, body, scripted=True)
+
+    def _events(self) -> list[Event]:
+        """Return the last week's events in their latest state: open alerts, then the newest."""
+        since_s = (self.store.latest_s(Event, end_s=self._horizon_s) or 0.0) - _RECENT_S
+        latest = {event.id: event for event in self.store.between(Event, since_s, math.inf)}
+        known = [event for event in latest.values() if event.array in self.arrays]
+        return sorted(known, key=lambda e: (e.status == "ended" or not e.is_alert, -e.start_s))
+
+    def _scene(self, array: str, newest_s: float) -> Scene | None:
+        last = self.store.between(Observation, newest_s, newest_s, array=array)
+        length_s = 3600 * max((SHOWN[row.quantity].hours for row in last), default=1)
+        scene = Scene.read(self.store, array, (newest_s - length_s, newest_s))
+        if scene and (first_s := scene.first_s) > newest_s - 0.95 * length_s:
+            # A young array's plots grow with it.
+            return replace(scene, span_s=(first_s, max(newest_s, first_s + length_s / 4)))
+        return scene
+
+    def _hindrance(self, array: str, scene: Scene, newest_s: float) -> _State | None:
+        """Return why this page cannot say whether a TID is passing, if it cannot."""
+        step_s = min(each.longest_step_s + each.rows[-1].delay_s for each in scene.stations)
+        if self.now_s and (age_s := self.now_s - newest_s) > max(_STALE_S, step_s):
+            sentence = f"Nothing has come from {array} for {text.duration(age_s)}."
+            return _State(
+                "stale", sentence, f"This is how it stood at {text.moment(newest_s)} UTC."
+            )
+        if not self.arrays[array]:
+            return _State("quiet", f"Receiving for {array}.", "This node does not look for TIDs.")
+        if len(scene.elements) < 3:
+            aside = "A wave's speed and direction take three."
+            return _State("trouble", f"Too few stations of {array} are heard here.", aside)
+        return None
+
+    def _header(
+        self, array: str, passing: Sequence[str], newest_s: float | None, *, stale: bool
+    ) -> Markup:
+        links = (
+            tag(
+                "a.passing" if name in passing else "a",
+                name,
+                href=_address(name),
+                aria_current="page" if name == array else None,
+            )
+            for name in self.arrays
+        )
+        status = "stale" if stale else "current" if self.now_s else "simulated"
+        return tag(
+            "header",
+            wordmark(),
+            tag("nav", links, aria_label="Arrays"),
+            None if newest_s is None else tag("time", f"{text.moment(newest_s)} UTC"),
+            tag(f"span.status.{status}", "live" if status == "current" else status),
+        )
+
+    def _board(self, array: str, scene: Scene, events: Sequence[Event], recent: Markup) -> Markup:
+        event = _featured(events)
+        period_s = (event and event.period_s) or 3600 * SHOWN[scene.quantity].hours / 10
+        if lags := self.store.between(Lag, *scene.span_s, array=array):
+            along = traces.lags(scene, lags, event, period_s)
+        else:
+            along = traces.sweep(scene, event, period_s)
+        return tag(
+            "div.board",
+            tag("div.times", traces.stations(scene, events, period_s), along),
+            tag("div.pair", maps.plan(scene, event), maps.slowness(scene, event, period_s)),
+            tag("div.lists", traces.aligned(scene, event, period_s), recent),
+        )
+
+
+def _address(array: str) -> str:
+    return f"?{urlencode({'array': array})}"
+
+
+def _featured(events: Sequence[Event]) -> Event | None:
+    """Return the strongest alert that is passing, or else the last TID to end."""
+
+    def rank(event: Event) -> tuple[bool, float, float]:
+        return event.is_alert, event.end_s or math.inf, event.amplitude or 0.0
+
+    return max((event for event in events if event.kind == "tid"), key=rank, default=None)
+
+
+def _state(
+    array: str, event: Event | None, events: Sequence[Event], reports: Sequence[Health]
+) -> _State:
+    if event and event.is_alert and event.status != "ended":
+        clauses = f"A {summary.name(event)} is passing {array}", summary.heading(event)
+        start, detected = text.clock(event.start_s), text.clock(event.detected_at_s)
+        doubt = " Another velocity fits as well." if "ambiguous" in event.flags else ""
+        aside = f"It began at {start} UTC, and was detected at {detected}.{doubt}"
+        return _State("tid", f"{', '.join(filter(None, clauses))}.", aside)
+    for report in reports:
+        if report.subject == f"array {array}" and report.state != "ok":
+            return _State("trouble", f"{array} cannot see waves: {report.state}.")
+    return _State("quiet", f"No TID is passing {array}.", _before(event, events))
+
+
+def _before(event: Event | None, events: Sequence[Event]) -> str:
+    """Say what a quiet array's figures show, or when it last alerted."""
+    if event and event.status != "ended":
+        return f"Shown: a wave too weak for an alert, seen since {text.clock(event.start_s)} UTC."
+    if event:
+        return f"Shown: a {summary.name(event)} that ended at {text.clock(event.end_s)} UTC."
+    last = next((each for each in events if each.is_alert), None)
+    return f"The last one began on {text.moment(last.start_s)} UTC." if last else ""

@@ -1,0 +1,144 @@
+"""The report: stored events and their climatology, as one file that needs no network."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+from tidwatch.sinks import summary
+from tidwatch.sinks.store import Store
+from tidwatch.stream.records import Event, Observation
+from tidwatch.views import text
+from tidwatch.views.web import maps, tables, traces
+from tidwatch.views.web.climate import climatology
+from tidwatch.views.web.markup import Markup, card, document, table, tag, wordmark
+from tidwatch.views.web.snapshot import FEATURED, Scene, extent_s
+
+MOST_FIGURES = 200
+
+_FEW = 10
+_USUAL_PERIOD_S = 1800.0
+
+
+def report(store: Store, events: Sequence[Event], drawn: Callable[[float], None]) -> bytes:
+    """Return the report on some of a store's events. `drawn` is told the share that is done."""
+    ranked = sorted(events, key=lambda event: (not event.is_alert, -event.start_s))
+    chosen = sorted(ranked[:MOST_FIGURES], key=lambda event: (not event.is_alert, event.start_s))
+    anchors = {event.id: f"event-{number}" for number, event in enumerate(chosen, 1)}
+    figures = []
+    for event in chosen:
+        figures.append(tag("article", _figure(store, event), id=anchors[event.id]))
+        drawn(len(figures) / len(chosen))
+    climates = list(_climates(events))
+    title, span = _headline(events)
+    note = "intervals are 95 %"
+    if len(events) > MOST_FIGURES:
+        note += f"; {MOST_FIGURES} of {len(events)} have a figure, the newest alerts first"
+    in_order = sorted(events, key=lambda event: event.start_s)
+    listing = tables.listing(in_order, lambda e: f"#{anchors[e.id]}" if e.id in anchors else None)
+    main = tag(
+        "main",
+        tag("header", wordmark(), tag("span", f"version {version('tidwatch')}")),
+        tag("div.hero", tag("div", tag("h1", title), tag("p", span))),
+        card("events", "Events", note, listing) if events else None,
+        # Statistics lead once there are enough events for them to say something.
+        (climates, figures) if len(events) > _FEW else (figures, climates),
+    )
+    return document(f"{title} · tidwatch", tag("body.report", main))
+
+
+def _headline(events: Sequence[Event]) -> tuple[str, str]:
+    if not events:
+        return "No events", "The store holds none that were asked for."
+    tids = sum(event.kind == "tid" for event in events)
+    arrays = sorted({event.array for event in events})
+    where = ", ".join(arrays) if len(arrays) <= 4 else f"{len(arrays)} arrays"
+    others = f" and {_count(len(events) - tids, 'other event')}" if len(events) > tids else ""
+    first_s = min(event.start_s for event in events)
+    last_s = max(extent_s(event)[1] for event in events)
+    span = f"{text.moment(first_s)} to {text.moment(last_s)} UTC"
+    return f"{_count(tids, 'TID')}{others} at {where}", span
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _climates(events: Sequence[Event]) -> Iterator[Markup]:
+    """Instruments see different waves, so each array has statistics of its own."""
+    for array in sorted({event.array for event in events if event.kind == "tid"}):
+        tids = [event for event in events if event.kind == "tid" and event.array == array]
+        note = f"{_count(len(tids), 'TID')}; counts are not corrected for the hours observed."
+        heading = tag("div", tag("h2", f"Climatology of {array}"), tag("p", note))
+        yield tag("article", tag("div.hero", heading), climatology(tids))
+
+
+def _figure(store: Store, event: Event) -> Iterator[Markup]:
+    end = text.clock(event.end_s) if event.end_s else "now"
+    when = f"{event.array} · {text.moment(event.start_s)} to {end} UTC"
+    heading = tag("div", tag("h2", summary.sentence(event)), tag("p", when))
+    yield tag(f"div.hero.{'tid' if event.is_alert else ''}", heading, tables.tiles(event))
+    period_s = event.period_s or _USUAL_PERIOD_S
+    details = tag("div.pair", _estimators(event), _record(event))
+    if not (scene := Scene.read(store, event.array, _span_s(store, event, period_s), event.unit)):
+        yield tag("p.absent", "The store no longer holds this event's observations.")
+        yield details
+        return
+    if scene.first_s < event.start_s + period_s < scene.span_s[1]:
+        scene = replace(scene, span_s=(scene.first_s, scene.span_s[1]))
+    sweep = traces.sweep(scene, event, period_s) if len(scene.elements) > FEATURED else None
+    yield tag(
+        "div.board",
+        tag("div.times", traces.stations(scene, [event], period_s), sweep),
+        tag("div.pair", maps.plan(scene, event), maps.slowness(scene, event, period_s)),
+        tag("div.lists", traces.aligned(scene, event, period_s)),
+    )
+    yield details
+
+
+def _span_s(store: Store, event: Event, period_s: float) -> tuple[float, float]:
+    """Return the event with some time on either side, but none after the data has ended."""
+    end_s = extent_s(event)[1]
+    margin_s = max(1.5 * period_s, 0.2 * (end_s - event.start_s))
+    last_s = store.latest_s(Observation, event.start_s + 1, end_s + margin_s, array=event.array)
+    return event.start_s - margin_s, last_s or end_s + margin_s
+
+
+def _estimators(event: Event) -> Markup | None:
+    if not (checks := event.details.get("cross_checks")):
+        return None
+    names = ("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg")
+    estimates = {"reported": {name: getattr(event, name) for name in names}}
+    rows = []
+    for name, found in (estimates | checks).items():
+        speed_m_s, interval_m_s, azimuth_deg, error_deg = ((found or {}).get(e) for e in names)
+        speed = text.speed(speed_m_s, interval_m_s) if found else "no estimate"
+        rows.append([name.replace("_", " "), speed, text.towards(azimuth_deg, error_deg)])
+    return card("estimators", "Estimators", "", table(("method", "speed, m/s", "towards"), rows))
+
+
+def _record(event: Event) -> Markup:
+    """Return what the tiles and figures do not show, including all that a detector adds."""
+    few = len(event.stations) <= 12
+    known = {
+        "id": event.id,
+        "detected_at": f"{text.moment(event.detected_at_s)} UTC",
+        "false_alarms_per_day": event.false_alarms_per_day,
+        "stations": event.stations if few else len(event.stations),
+        "flags": event.flags,
+        **{name: value for name, value in event.details.items() if name != "cross_checks"},
+    }
+    pairs = (
+        (tag("dt", name), tag("dd", shown))
+        for name, value in known.items()
+        if (shown := _spelled(value))
+    )
+    return card("record", "Record", "", tag("dl", pairs))
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} ({_spelled(each)})" for name, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spelled, value))
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

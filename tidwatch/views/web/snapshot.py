@@ -1,0 +1,218 @@
+"""One array over one stretch of time, read from the store into arrays that can be drawn."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from tidwatch.science import geometry
+from tidwatch.science.types import Floats
+from tidwatch.sinks.store import Store
+from tidwatch.stream.records import QUANTITIES, Column, Event, Observation
+
+STEPS = 360  # Across a scene. Denser observations are thinned.
+FEATURED = 7  # The stations that get a plot and a colour of their own.
+
+_BLURS = np.array([0.07, 0.45])  # In periods. The band-pass is the difference of two blurs.
+_SPIKE = 8.0  # Times the usual change from one value to the next.
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How a quantity is shown: its axis, and how much of it the live page holds."""
+
+    name: str
+    unit: str
+    hours: float
+    scale: float = 1.0
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.unit}"
+
+
+SHOWN = {
+    "doppler_hz": Quantity("Doppler", "Hz", 4),
+    "height_km": Quantity("height", "km", 10),
+    "tec_tecu": Quantity("TEC", "TECU", 4),
+    "dtec_tecu": Quantity("dTEC", "mTECU", 2, scale=1e3),
+    "log_density": Quantity("log density", "dex", 16),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A station's trace. One that measures profiles has its trace at the scene's usual height."""
+
+    name: str
+    rows: Sequence[Observation]
+    columns: Sequence[Column]
+    times_s: Floats
+    values: Floats
+
+    def place_deg(self, time_s: float) -> geometry.Place:
+        """Return the point sensed at a time: a line of sight moves."""
+        times_s, lats_deg, lons_deg = zip(
+            *((row.time_s, row.lat_deg, row.lon_deg) for row in self.rows), strict=True
+        )
+        lon_deg = np.interp(time_s, times_s, np.unwrap(lons_deg, period=360))
+        return float(np.interp(time_s, times_s, lats_deg)), float(lon_deg)
+
+    @property
+    def reference(self) -> bool:
+        return self.rows[-1].reference
+
+    @property
+    def has_profiles(self) -> bool:
+        return len(self.rows) > len(self.times_s)
+
+    @property
+    def cadence_s(self) -> float:
+        return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 60.0
+
+    @property
+    def longest_step_s(self) -> float:
+        """A longer time between two values is a gap."""
+        return max(3 * self.cadence_s, 180.0)
+
+    def on(self, grid_s: Floats) -> Floats:
+        """Return the trace on a grid, without its spikes, and NaN in its gaps."""
+        steps_s = np.diff(self.times_s, prepend=-np.inf, append=np.inf)
+        present = steps_s[np.searchsorted(self.times_s, grid_s)] <= self.longest_step_s
+        usual = ndimage.median_filter(self.values, 7, mode="mirror")
+        change = np.median(np.abs(np.diff(self.values, prepend=self.values[0])))
+        values = np.where(np.abs(self.values - usual) > _SPIKE * change, usual, self.values)
+        return np.where(present, np.interp(grid_s, self.times_s, values), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The stations of an array that measured `quantity` during `span_s`. Values are as shown."""
+
+    quantity: str
+    span_s: tuple[float, float]
+    stations: Sequence[Station]
+
+    @classmethod
+    def read(
+        cls, store: Store, array: str, span_s: tuple[float, float], unit: str | None = None
+    ) -> Self | None:
+        """Read the array's commonest quantity, of one `unit` if given; None if there is none."""
+        every_s = (span_s[1] - span_s[0]) / STEPS
+        rows = store.between(Observation, *span_s, array=array, every_s=every_s)
+        counts = Counter(row.quantity for row in rows if unit in (None, QUANTITIES[row.quantity]))
+        if not counts:
+            return None
+        [(quantity, _)] = counts.most_common(1)
+        observed, columns = defaultdict(list), defaultdict(list)
+        for row in rows:
+            if row.quantity == quantity:
+                observed[row.station].append(row)
+        for column in store.between(Column, *span_s, array=array, every_s=every_s):
+            columns[column.station].append(column)
+        level_km = float(np.median([row.alt_km or 0.0 for row in rows]))
+        stations = [
+            Station(name, own, columns[name], *_trace(own, level_km, SHOWN[quantity].scale))
+            for name, own in sorted(observed.items())
+        ]
+        return cls(quantity, span_s, stations)
+
+    @property
+    def differential(self) -> bool:
+        """Whether values are differences from one station, in which lags mean nothing."""
+        return self.quantity == "dtec_tecu"
+
+    @property
+    def first_s(self) -> float:
+        return float(min(each.times_s[0] for each in self.stations))
+
+    @property
+    def grid_s(self) -> Floats:
+        return np.linspace(*self.span_s, STEPS)
+
+    @cached_property
+    def elements(self) -> list[Station]:
+        """The stations that sense the sky."""
+        return [each for each in self.stations if not each.reference] or list(self.stations)
+
+    @cached_property
+    def _places_deg(self) -> dict[Station, geometry.Place]:
+        middle_s = float(np.median(np.concatenate([each.times_s for each in self.stations])))
+        return {each: each.place_deg(middle_s) for each in self.stations}
+
+    @cached_property
+    def centre_deg(self) -> geometry.Place:
+        return geometry.centre([self._places_deg[each] for each in self.elements])
+
+    def positions_m(self, stations: Sequence[Station]) -> Floats:
+        """Return metres east and north of the array's centre."""
+        return geometry.project([self._places_deg[each] for each in stations], self.centre_deg)
+
+    def among(self, names: Collection[str]) -> list[Station]:
+        """Return the named elements, or all of them if that leaves fewer than three."""
+        named = [each for each in self.elements if each.name in names]
+        return named if len(named) >= 3 else self.elements
+
+    @cached_property
+    def featured(self) -> list[Station]:
+        """Every station of a small array; of a large one, well-observed ones far apart."""
+        if len(self.elements) <= FEATURED:
+            references = [each for each in self.stations if each not in self.elements]
+            return [*self.elements, *references][:FEATURED]
+        usual = np.median(sorted(len(each.times_s) for each in self.elements)[-2 * FEATURED :])
+        sound = [e for e in self.elements if len(e.times_s) >= 0.8 * usual and np.ptp(e.values)]
+        sound = sound or self.elements
+        positions_m = self.positions_m(sound)
+        apart_m, chosen = np.hypot(*positions_m.T), set()
+        for _ in range(FEATURED - 1):
+            chosen.add(farthest := int(apart_m.argmax()))
+            apart_m = np.minimum(apart_m, np.hypot(*(positions_m - positions_m[farthest]).T))
+        return [sound[index] for index in sorted(chosen)]
+
+    def colour(self, name: str) -> str:
+        """Return the class that gives a station its colour."""
+        names = [each.name for each in self.featured]
+        return f"c{names.index(name)}" if name in names else "other"
+
+    def filtered(self, stations: Sequence[Station], period_s: float) -> Floats:
+        """Return traces on the grid, band-passed around a period, with NaN in gaps."""
+        return self.band_pass(np.array([each.on(self.grid_s) for each in stations]), period_s)
+
+    def band_pass(self, values: Floats, period_s: float) -> Floats:
+        """Filter rows that lie on the grid, with a gain of 1 at `period_s` and no delay."""
+        period = period_s * (STEPS - 1) / (self.span_s[1] - self.span_s[0])
+        narrow, wide = np.exp(-2 * (np.pi * _BLURS) ** 2)
+        passed = np.full_like(values, np.nan)
+        for row, out in zip(values, passed, strict=True):
+            if (known := np.flatnonzero(np.isfinite(row))).size:
+                inside = np.arange(known[0], known[-1] + 1)
+                whole = np.interp(inside, known, row[known])
+                # A blur mirrors the ends, where a curved trend would then pass for a wave.
+                degree = min(3, 1 + int(len(inside) / period / 2), len(inside) // 2)
+                basis = np.vander(np.linspace(-1, 1, len(inside)), degree + 1)
+                whole -= basis @ np.linalg.lstsq(basis, whole)[0]
+                smooth, trend = (ndimage.gaussian_filter1d(whole, each) for each in period * _BLURS)
+                out[known] = (smooth - trend)[known - known[0]] / (narrow - wide)
+        return passed
+
+
+def extent_s(event: Event) -> tuple[float, float]:
+    """Return when an event began, and when it ended or was last known to go on."""
+    return event.start_s, event.end_s or event.time_s
+
+
+def slowness_of(event: Event | None) -> Floats | None:
+    """Return an event's slowness, if it travels."""
+    if event is None or not event.speed_m_s or event.azimuth_deg is None:
+        return None
+    return geometry.slowness(event.speed_m_s, event.azimuth_deg)
+
+
+def _trace(rows: Sequence[Observation], level_km: float, scale: float) -> tuple[Floats, Floats]:
+    nearest_last = sorted(rows, key=lambda row: (row.time_s, -abs((row.alt_km or 0) - level_km)))
+    values = {row.time_s: row.value for row in nearest_last}
+    return np.array(list(values)), scale * np.array(list(values.values()))

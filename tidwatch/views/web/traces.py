@@ -1,0 +1,235 @@
+"""The figures that run along time: stations, lags, and a wave lined up across the array."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tidwatch.science.types import Floats
+from tidwatch.sinks import summary
+from tidwatch.stream.records import Event, Lag
+from tidwatch.views import text
+from tidwatch.views.web.markup import Content, Markup, card, tag
+from tidwatch.views.web.plot import Axis, Plot, key, number
+from tidwatch.views.web.raster import POWER, SIGNED
+from tidwatch.views.web.snapshot import SHOWN, STEPS, Scene, Station, extent_s, slowness_of
+
+_RANGE_DB = 45.0
+_ROWS = 64  # Of an image.
+
+
+def chip(scene: Scene, name: str) -> Markup:
+    """Return a station's name behind its colour."""
+    return tag(f"span.chip.{scene.colour(name)}", name)
+
+
+def stations(scene: Scene, events: Sequence[Event], period_s: float) -> Markup:
+    """Draw each featured station: its trace, on its spectrogram if it has one, or its profiles."""
+    shown = scene.featured
+    note: list[Content] = []
+    if len(shown) < len(scene.stations):
+        note.append(tag("span", f"{len(shown)} of {len(scene.stations)} stations"))
+    if any(each.has_profiles for each in shown):
+        plot = Plot(Axis.clock(*scene.span_s), _altitudes(shown))
+        values = [scene.band_pass(_profiles(plot, each), period_s) for each in shown]
+        images, bar = _signed(scene, plot, values, period_s)
+        title, rows = "Profiles", [(plot, [image]) for image in images]
+        note.append(bar)
+    elif any(each.columns for each in shown):
+        title, rows = "Spectrograms", _traces(scene)
+        note.append(key(POWER, "0", f"{_RANGE_DB:.0f} dB over noise"))
+    else:
+        title, rows = "Traces", _traces(scene)
+    plots = [
+        plot.draw(
+            marks,
+            _spans(plot, events),
+            label=[chip(scene, station.name), " reference" if station.reference else None],
+            x_ticks=station is shown[-1],
+        )
+        for station, (plot, marks) in zip(shown, rows, strict=True)
+    ]
+    return card("stations", title, note, rows[0][0].chart("stack", plots))
+
+
+def _traces(scene: Scene) -> list[tuple[Plot, list[Markup]]]:
+    """Draw on one scale, so that sizes compare, but each station about its own level."""
+    halves = [_reach(each.values - _middle(each.values)) for each in scene.featured]
+    half = min(max(halves), 2 * float(np.median(halves)))
+    rows = []
+    for station in scene.featured:
+        plot = Plot(Axis.clock(*scene.span_s), _around(station, half, SHOWN[scene.quantity].title))
+        under = [_spectrogram(plot, station)] if station.columns else []
+        style = "trace.over" if under else f"trace.{scene.colour(station.name)}"
+        rows.append((plot, [*under, plot.line(style, *_broken(station))]))
+    return rows
+
+
+def _signed(
+    scene: Scene, plot: Plot, arrays: Sequence[Floats], period_s: float
+) -> tuple[list[Markup], Content]:
+    """Return band-passed arrays as images on one scale, and the key to them."""
+    reach = float(f"{_reach(np.array(arrays)):.2g}")
+    bar = key(SIGNED, number(-reach), f"+{number(reach)} {SHOWN[scene.quantity].unit}")
+    images = [plot.image(SIGNED, 0.5 + each / (2 * reach)) for each in arrays]
+    return images, [f"near {text.duration(period_s)}", bar]
+
+
+def _middle(values: Floats) -> float:
+    return float(np.quantile(values, [0.02, 0.98]).mean())
+
+
+def _reach(values: Floats) -> float:
+    """Return the size of all but the wildest values."""
+    known = np.abs(values[np.isfinite(values)])
+    return (float(np.quantile(known, 0.98)) if known.size else 0.0) or 1e-3
+
+
+def _around(station: Station, half: float, title: str) -> Axis:
+    middle, half = _middle(station.values), 1.25 * half
+    if station.columns:
+        width_hz = station.columns[-1].step_hz * len(station.columns[-1].power_db)
+        half = min(max(1.2 * half, width_hz / 5), width_hz / 2)
+    axis = Axis.linear(middle - half, middle + half, title, most=4.5)
+    # Ticks at the very edge would run into the next plot's.
+    ticks = [tick for tick in axis.ticks if 0.1 < axis.share(tick[0]) < 0.9]
+    return Axis(axis.low, axis.high, title, ticks)
+
+
+def _altitudes(shown: Sequence[Station]) -> Axis:
+    heights_km = [row.alt_km or 0.0 for each in shown for row in each.rows]
+    return Axis.linear(min(heights_km) - 10, max(heights_km) + 10, "altitude, km", most=3)
+
+
+def _broken(station: Station) -> tuple[Floats, Floats]:
+    gaps = np.flatnonzero(np.diff(station.times_s) > station.longest_step_s) + 1
+    return np.insert(station.times_s, gaps, np.nan), np.insert(station.values, gaps, np.nan)
+
+
+def _image(plot: Plot, times_s: Sequence[float], slices: Sequence[tuple[Floats, Floats]]) -> Floats:
+    """Resample slices, each of heights and values at one time, to cover a plot."""
+    heights = np.linspace(plot.y.low, plot.y.high, 2 * _ROWS + 1)[1::2]
+    columns = np.array([np.interp(heights, *each, left=np.nan, right=np.nan) for each in slices])
+    grid_s = np.linspace(plot.x.low, plot.x.high, 2 * STEPS + 1)[1::2]
+    nearest = np.rint(np.interp(grid_s, times_s, range(len(times_s)))).astype(int)
+    usual_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 60.0
+    near = np.abs(np.take(times_s, nearest) - grid_s) <= max(usual_s, grid_s[1] - grid_s[0])
+    return np.where(near, columns[nearest].T, np.nan)
+
+
+def _spectrogram(plot: Plot, station: Station) -> Markup:
+    slices = [
+        (each.first_hz + each.step_hz * np.arange(len(each.power_db)), np.array(each.power_db))
+        for each in station.columns
+    ]
+    power_db = _image(plot, [each.time_s for each in station.columns], slices)
+    return plot.image(POWER, np.nan_to_num(power_db) / _RANGE_DB)
+
+
+def _profiles(plot: Plot, station: Station) -> Floats:
+    times_s, heights_km, values = np.array(
+        sorted((row.time_s, row.alt_km or 0.0, row.value) for row in station.rows)
+    ).T
+    slices = [(heights_km[times_s == t], values[times_s == t]) for t in station.times_s]
+    return _image(plot, station.times_s.tolist(), slices)
+
+
+def _spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
+    """Mark how long each event lasted, along the top of a plot."""
+    top = plot.y.high - 0.035 * (plot.y.high - plot.y.low), plot.y.high
+    return [
+        plot.box(
+            "span.alert" if event.is_alert else "span",
+            extent_s(event),
+            top,
+            summary.sentence(event),
+        )
+        for event in sorted(events, key=lambda event: event.is_alert)
+    ]
+
+
+def lags(scene: Scene, found: Sequence[Lag], event: Event | None, period_s: float) -> Markup:
+    """Draw the lags of the band nearest a period, and those that an event's wave would give."""
+    band_s = min({lag.band_s for lag in found}, key=lambda each: abs(np.log(each / period_s)))
+    leader = [lag.leader for lag in found if lag.band_s == band_s][-1]
+    found = [lag for lag in found if (lag.band_s, lag.leader) == (band_s, leader)]
+    places_m = dict(
+        zip((e.name for e in scene.stations), scene.positions_m(scene.stations), strict=True)
+    )
+    fitted_min = {}
+    if (slowness_s_m := slowness_of(event)) is not None and leader in places_m:
+        for name in {lag.station for lag in found} & {each.name for each in scene.featured}:
+            fitted_min[name] = float((places_m[name] - places_m[leader]) @ slowness_s_m) / 60
+    low, high = min([0, *fitted_min.values()]), max([0, *fitted_min.values()])
+    margin = band_s / 60 / (4 if fitted_min else 1)
+    plot = Plot(Axis.clock(*scene.span_s), Axis.linear(low - margin, high + margin, "lag, min", 7))
+    marks = []
+    for station in scene.featured:
+        colour = scene.colour(station.name)
+        if event and station.name in fitted_min:
+            marks.append(
+                plot.line(f"fit.{colour}", extent_s(event), [fitted_min[station.name]] * 2)
+            )
+        for steady in (False, True):
+            own = [lag for lag in found if (lag.station, lag.steady) == (station.name, steady)]
+            style = colour if steady else f"{colour}.faint"
+            marks.append(plot.dots(style, [e.time_s for e in own], [e.lag_s / 60 for e in own]))
+    note = f"behind {leader}, near {text.duration(band_s)}; bold once steady"
+    note += ", dashed as fitted" if fitted_min else ""
+    return card("along", "Lags", note, plot.chart("", plot.draw(marks)))
+
+
+def sweep(scene: Scene, event: Event | None, period_s: float) -> Markup:
+    """Draw every station as one row of an image, in the order in which the wave meets them."""
+    slowness_s_m = slowness_of(event)
+    way = np.array([0.0, 1.0]) if slowness_s_m is None else slowness_s_m / np.hypot(*slowness_s_m)
+    used = scene.among(event.stations if event else ())
+    along_km = scene.positions_m(used) @ way / 1e3
+    order = np.argsort(along_km)
+    values = scene.filtered(used, period_s)[order]
+    title = "north, km" if slowness_s_m is None else "downstream, km"
+    margin_km = 0.05 * np.ptp(along_km)
+    y = Axis.linear(along_km.min() - margin_km, along_km.max() + margin_km, title, most=4)
+    rows = np.interp(np.linspace(y.low, y.high, _ROWS), along_km[order], range(len(used)))
+    plot = Plot(Axis.clock(*scene.span_s), y)
+    image, note = _signed(scene, plot, [values[np.rint(rows).astype(int)]], period_s)
+    return card("along", "Across the array", note, plot.chart("", plot.draw(image)))
+
+
+def aligned(scene: Scene, event: Event | None, period_s: float) -> Markup:
+    """Draw the band-passed traces, each moved back by the time that the wave took to reach it."""
+    grid_s, used = scene.grid_s, scene.among(event.stations if event else ())
+    values = scene.filtered(used, period_s)
+    slowness_s_m = slowness_of(event)
+    lags_s = scene.positions_m(used) @ (np.zeros(2) if slowness_s_m is None else slowness_s_m)
+    rows = [row for row, each in enumerate(used) if each in scene.featured] or [0]
+    note = f"near {text.duration(period_s)}"
+    if slowness_s_m is not None and scene.differential:
+        values, lags_s, gains = _undifferenced(values, lags_s, period_s)
+        rows = [row for row in rows if abs(gains[row]) > 0.3 * np.abs(gains).max()]
+        note += ", scaled from each baseline to the wave"
+    shifted = np.array(
+        [np.interp(grid_s + lags_s[row], grid_s, values[row], np.nan, np.nan) for row in rows]
+    )
+    reach = 1.35 * _reach(shifted)
+    plot = Plot(Axis.clock(*scene.span_s), Axis.linear(-reach, reach, SHOWN[scene.quantity].title))
+    during = plot.box("during", extent_s(event), (-reach, reach)) if event else None
+    lines = [
+        plot.line(f"trace.{scene.colour(used[row].name)}", grid_s, trace)
+        for row, trace in zip(rows, shifted, strict=True)
+    ]
+    title = "Band-passed traces" if slowness_s_m is None else "Aligned traces"
+    return card("aligned", title, note, plot.chart("", plot.draw(during, lines)))
+
+
+def _undifferenced(
+    values: Floats, lags_s: Floats, period_s: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return differences as the wave itself, their lags, and the gains that were undone.
+
+    Between two places a wave differs by 2 sin(π lag / period) times its own size, with the
+    timing of the point halfway between them.
+    """
+    base = int(np.abs(lags_s - np.median(lags_s)).argmin())
+    gains = 2 * np.sin(np.pi * (lags_s - lags_s[base]) / period_s)
+    scaled = (values - values[base]) / np.where(gains, gains, np.nan)[:, None]
+    return scaled, (lags_s + lags_s[base]) / 2, gains
