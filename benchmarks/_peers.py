@@ -16,7 +16,7 @@ _WINDOW = round(55 * 60 / STEP_S)
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Detection:
     """A velocity, when it could be announced, and the coherence behind it."""
 
     detected_at_s: float
@@ -49,13 +49,13 @@ class Night:
         return cls(times_s, np.array(traces), np.array(present), positions_m)
 
 
-def paper_sightings(night: Night) -> Iterator[Sighting]:
+def paper_detections(night: Night) -> Iterator[Detection]:
     """Map consecutive 55-minute windows, as Trop et al. (2025); the threshold is the caller's."""
     for end in range(_WINDOW, len(night.times_s) + 1, _WINDOW):
         traces = signal.detrend(night.traces[:, end - _WINDOW : end])
         found = tidwatch.slowness_map(traces, night.positions_m, STEP_S)
         if velocity := found.velocity():
-            yield Sighting(
+            yield Detection(
                 night.times_s[end - 1],
                 velocity.speed_m_s,
                 velocity.azimuth_deg,
@@ -63,7 +63,7 @@ def paper_sightings(night: Night) -> Iterator[Sighting]:
             )
 
 
-def oracle(night: Night, wave: Wave) -> Sighting:
+def oracle(night: Night, wave: Wave) -> Detection:
     """Fit each station's phase by least squares, told the wave's time, period and envelope."""
     whitened = np.diff(night.traces, axis=1)
     known = night.present[:, 1:] & night.present[:, :-1]
@@ -78,4 +78,4 @@ def oracle(night: Night, wave: Wave) -> Sighting:
     turns = np.angle(np.array(arrivals_s) / np.sum(arrivals_s)) / (2 * np.pi)
     design = np.column_stack([night.positions_m, np.ones(len(turns))])
     slowness_s_m = np.linalg.lstsq(design, true_s + turns * wave.period_s)[0][:2]
-    return Sighting(wave.end_s, *geometry.velocity(slowness_s_m))
+    return Detection(wave.end_s, *geometry.velocity(slowness_s_m))

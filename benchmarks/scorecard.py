@@ -29,7 +29,7 @@ WGY = Array(name="wgy", carrier_hz=WGY_HZ, transmitter=WGY_DEG)
 WWV = Array(name="wwv", carrier_hz=10e6, transmitter="WWV")
 _CALIBRATION_SEEDS = range(12)
 
-Finding = Event | _peers.Sighting
+Finding = Event | _peers.Detection
 
 
 def replay(feeds: Sequence[Feed], array: Array = WGY) -> list[object]:
@@ -68,14 +68,16 @@ class Paper:
 
     def __init__(self) -> None:
         self.threshold = max(
-            sighting.coherence
+            detection.coherence
             for make in nights.WITHOUT_A_WAVE.values()
             for seed in _CALIBRATION_SEEDS
-            for sighting in _peers.paper_sightings(_peers.Night.of(make(seed).observations("wgy")))
+            for detection in _peers.paper_detections(
+                _peers.Night.of(make(seed).observations("wgy"))
+            )
         )
 
-    def __call__(self, night: _peers.Night) -> list[_peers.Sighting]:
-        return [s for s in _peers.paper_sightings(night) if s.coherence > self.threshold]
+    def __call__(self, night: _peers.Night) -> list[_peers.Detection]:
+        return [s for s in _peers.paper_detections(night) if s.coherence > self.threshold]
 
 
 def _share(hits: Sequence[bool]) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks._measure import cpu_s, heap_mb, print_table, real_data
 from tidwatch.config.array import Array
 from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import cloud_of
+from tidwatch.instruments.soundings import sample_set
 from tidwatch.operators.sounding.windows import columns
 from tidwatch.science import geometry
 from tidwatch.science.sounding import published
@@ -51,26 +51,26 @@ def _sky(seed, hours, *waves):
     return Ionosphere(CENTRE_DEG, START_S, hours * 3600.0, waves, FIRST_SEED + seed)
 
 
-def _cloud(rows):
-    return cloud_of(columns(rows), rows[0].quantity, Sounding())
+def _samples(rows):
+    return sample_set(columns(rows), rows[0].quantity, Sounding())
 
 
 def _waves(rows, p_value=P_VALUE):
-    cloud = _cloud(rows)
-    return search(cloud, default_grid(cloud), p_value)
+    samples = _samples(rows)
+    return search(samples, default_grid(samples), p_value)
 
 
 def speed() -> None:
     rows = Ionosondes(_sky(0, 24, STEADY), absolute=False).observations("a")[:SAMPLES]
-    cloud, cells = _cloud(rows), math.prod(map(len, PAPER))
-    assert len(cloud.flat) == SAMPLES
-    scattered = cloud.coordinates + np.random.default_rng(0).normal(0, 20, (SAMPLES, 4))
+    samples, cells = _samples(rows), math.prod(map(len, PAPER))
+    assert len(samples.flat) == SAMPLES
+    scattered = samples.coordinates + np.random.default_rng(0).normal(0, 20, (SAMPLES, 4))
     some = cells_at(PAPER, np.arange(5000, cells, 400))
     lines = []
-    for name, coordinates in (("12 sites", cloud.coordinates), ("all scattered", scattered)):
-        whole = partial(periodogram, coordinates, cloud.departures, PAPER)
+    for name, coordinates in (("12 sites", samples.coordinates), ("all scattered", scattered)):
+        whole = partial(periodogram, coordinates, samples.departures, PAPER)
         ours_s = cpu_s(whole)
-        part_s = cpu_s(partial(direct_sums, coordinates, cloud.departures, some))
+        part_s = cpu_s(partial(direct_sums, coordinates, samples.departures, some))
         direct_s = part_s * cells / len(some)
         times = f"{ours_s:.2f} s", f"{direct_s:.0f} s", f"{direct_s / ours_s:,.0f}"
         lines.append([name, *times, f"{heap_mb(whole):.0f} MB"])
@@ -141,10 +141,12 @@ def noise() -> None:
             yield [name, tables, (least <= P_VALUE).sum(), (least <= 0.5).sum()]
 
     print_table(["Noise", "Tables", "With a wave", "At `--p-value 0.5`"], lines())
-    cloud = _cloud(Ionosondes(_sky(0, 6)).observations("a"))
-    print(f"The paper's grid and rule: {len(published.shuffle_rule(cloud, PAPER))} waves in noise.")
-    cloud = _cloud(Receivers(_sky(0, 6), reach_deg=6.0, cadence_s=300.0).observations("a"))
-    print(f"The binned FFT: {len(published.binned_fft(cloud))} waves in noise.\n")
+    samples = _samples(Ionosondes(_sky(0, 6)).observations("a"))
+    print(
+        f"The paper's grid and rule: {len(published.shuffle_rule(samples, PAPER))} waves in noise."
+    )
+    samples = _samples(Receivers(_sky(0, 6), reach_deg=6.0, cadence_s=300.0).observations("a"))
+    print(f"The binned FFT: {len(published.binned_fft(samples))} waves in noise.\n")
 
 
 def stream() -> None:
@@ -168,18 +170,18 @@ def tohoku() -> None:
     for count in (3, 41):
         path = folder / "formats" / f"madrigal-los-tohoku-{count}-receivers.csv"
         [feed] = madrigal.read(path, "a", 20.0, Sounding().covers)
-        samples = columns(row for batch in feed.batches for row in batch)
-        east_m, north_m = geometry.project(samples.places_deg, (38.3, 142.4)).T
+        table = columns(row for batch in feed.batches for row in batch)
+        east_m, north_m = geometry.project(table.places_deg, (38.3, 142.4)).T
         for added_tecu in (0.0, 0.2):
             along_m = (east_m + north_m) / math.sqrt(2)
-            samples.values[:] += added_tecu * np.cos(
-                2 * np.pi * (along_m / 300 - samples.times_s) / 600
+            table.values[:] += added_tecu * np.cos(
+                2 * np.pi * (along_m / 300 - table.times_s) / 600
             )
-            cloud = cloud_of(samples, "tec_tecu", Sounding())
+            samples = sample_set(table, "tec_tecu", Sounding())
             found = [
                 f"{w.period_s:.0f} s, {w.speed_m_s or math.inf:.0f} m/s towards "
                 f"{w.azimuth_deg or math.nan:.0f}°, {w.amplitude:.2f} TECU, p = {w.p_value:.1g}"
-                for w in search(cloud, default_grid(cloud), 0.5)
+                for w in search(samples, default_grid(samples), 0.5)
             ]
             lines.append([f"{count} receivers", added_tecu, "; ".join(found) or "none"])
     print("A wave of 600 s at 300 m/s towards 45° is added to each file in turn.\n")

@@ -9,7 +9,7 @@ import typer
 from tidwatch.cli import _options as options
 from tidwatch.config.places import TRANSMITTERS
 from tidwatch.service import archive, replay
-from tidwatch.service.coverage import Census
+from tidwatch.service.coverage import Coverage
 from tidwatch.service.serve import Outputs, serve
 from tidwatch.stream.records import Record
 from tidwatch.views import terminal
@@ -54,8 +54,8 @@ def command(
     array_keys = replay.with_settings(array | {"receivers": receivers}, settings or ())
     planned = replay.plan(paths, iq | {"position": only}, array_keys)
 
-    census = Census(planned.open(), planned.arrays)
-    feeds, arrays = census.feeds, planned.arrays
+    coverage = Coverage(planned.open(), planned.arrays)
+    feeds, arrays = coverage.feeds, planned.arrays
     with ExitStack() as stack:
         reached = stack.enter_context(terminal.progress("Detecting", feeds))
         if workers or scheduler:
@@ -65,10 +65,10 @@ def command(
 
         def watch(record: Record) -> None:
             reached(record.time_s)
-            census.see(record)
+            coverage.see(record)
 
         outcome = serve(feeds, arrays, Outputs(store, influx, mqtt), watch)
     if not outcome.interrupted:
-        census.conclude()
-    terminal.print_events(census.events, as_json=json)
+        coverage.conclude()
+    terminal.print_events(coverage.events, as_json=json)
     options.exit_for(outcome, store)

@@ -12,7 +12,7 @@ from tidwatch.config.node import load
 from tidwatch.errors import InputError
 from tidwatch.service.feeds import EVERY_STATION, shared_stations
 from tidwatch.service.serve import Outcome, Outputs
-from tidwatch.sinks.delivery import Courier
+from tidwatch.sinks.delivery import Delivery
 from tidwatch.sinks.store import owned
 
 
@@ -38,13 +38,13 @@ def command(
         raise InputError("flush needs somewhere to deliver: give --influx, --mqtt or a config")
     assert outputs.store
     with owned(outputs.store, create=False) as opened:
-        delivered = asyncio.run(_deliver(outputs.couriers(opened, ())))
+        delivered = asyncio.run(_deliver(outputs.deliveries(opened, ())))
     text = "Nothing is owed." if delivered else "Some data is still owed."
     options.tell(text, {"delivered": delivered}, as_json=json)
     options.exit_for(Outcome(delivered, interrupted=False), outputs.store)
 
 
-async def _deliver(couriers: Sequence[Courier]) -> bool:
-    for courier in couriers:
-        courier.close()
-    return all(await asyncio.gather(*(courier.run() for courier in couriers)))
+async def _deliver(deliveries: Sequence[Delivery]) -> bool:
+    for delivery in deliveries:
+        delivery.close()
+    return all(await asyncio.gather(*(delivery.run() for delivery in deliveries)))

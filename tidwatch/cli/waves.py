@@ -12,12 +12,12 @@ import typer
 from tidwatch.cli import _options as options
 from tidwatch.errors import InputError
 from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import cloud_of
+from tidwatch.instruments.soundings import sample_set
 from tidwatch.operators.sounding.detect import kind
 from tidwatch.operators.sounding.windows import columns
 from tidwatch.science.sounding import published
 from tidwatch.science.sounding.grid import Grid, default_grid, paper_grid
-from tidwatch.science.sounding.samples import EAST, UP, Cloud, Columns
+from tidwatch.science.sounding.samples import EAST, UP, Columns, SampleSet
 from tidwatch.science.sounding.search import P_VALUE, search
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.service import replay, selection
@@ -76,25 +76,29 @@ def command(
         raise InputError("the config has several arrays, and waves takes one")
     sounding = planned.arrays[0].settings(Sounding, "sounding")
     table, quantity = _table(planned, *selection.span_s(since, until))
-    cloud = cloud_of(table, quantity, sounding)
+    samples = sample_set(table, quantity, sounding)
     paper = grid_name == GridName.PAPER
-    grid = paper_grid(cloud) if paper else default_grid(cloud, sounding.shortest_km)
+    grid = paper_grid(samples) if paper else default_grid(samples, sounding.shortest_km)
     if rule == Rule.GRID:
-        waves = search(cloud, grid, p_value)
+        waves = search(samples, grid, p_value)
     else:
         waves = (
-            published.binned_fft(cloud) if rule == Rule.FFT else published.shuffle_rule(cloud, grid)
+            published.binned_fft(samples)
+            if rule == Rule.FFT
+            else published.shuffle_rule(samples, grid)
         )
 
     if json:
         for wave in waves:
             fields: dict[str, Any] = {name: getattr(wave, name) for name in _FIELDS}
-            print(json_line(fields | {"unit": QUANTITIES[quantity], "flags": _flags(wave, cloud)}))
+            print(
+                json_line(fields | {"unit": QUANTITIES[quantity], "flags": _flags(wave, samples)})
+            )
     else:
-        print(_summary(cloud, None if rule == Rule.FFT else grid))
-        _print_waves(waves, cloud, QUANTITIES[quantity])
+        print(_summary(samples, None if rule == Rule.FFT else grid))
+        _print_waves(waves, samples, QUANTITIES[quantity])
     if plot:
-        slices.draw(plot, cloud, grid, waves[0] if waves else None, QUANTITIES[quantity])
+        slices.draw(plot, samples, grid, waves[0] if waves else None, QUANTITIES[quantity])
 
 
 def _table(planned: replay.Replay, since_s: float, until_s: float) -> tuple[Columns, str]:
@@ -123,32 +127,30 @@ def _table(planned: replay.Replay, since_s: float, until_s: float) -> tuple[Colu
     return table[in_time & ~np.isin(table.stations, excluded)], quantities.pop()
 
 
-def _flags(wave: Wave, cloud: Cloud) -> list[str]:
+def _flags(wave: Wave, samples: SampleSet) -> list[str]:
     flags = ["ambiguous"] * wave.ambiguous
-    if cloud.spans_a_plane and (other := kind(wave, cloud)) != "tid":
+    if samples.spans_a_plane and (other := kind(wave, samples)) != "tid":
         flags.append(other)
     return flags
 
 
-def _summary(cloud: Cloud, grid: Grid | None) -> str:
-    first, last = map(text.moment, cloud.span_s)
-    count = len(cloud.stations)
-    lines = [
-        f"{len(cloud.flat):,} samples of {count} station{'s' * (count > 1)}, {first} to {last} UTC."
-    ]
+def _summary(samples: SampleSet, grid: Grid | None) -> str:
+    first, last = map(text.moment, samples.span_s)
+    stations = f"{len(samples.stations)} station{'s' * (len(samples.stations) > 1)}"
+    lines = [f"{len(samples.flat):,} samples of {stations}, {first} to {last} UTC."]
     if grid:
-        periods = " to ".join(map(text.duration, cloud.periods_s))
-        across = f", wavelengths from {1 / grid[EAST][-1]:.0f} km" if cloud.spans_a_plane else ""
+        periods = " to ".join(map(text.duration, samples.periods_s))
+        across = f", wavelengths from {1 / grid[EAST][-1]:.0f} km" if samples.spans_a_plane else ""
         lines.append(f"Sought periods of {periods}{across}.")
-    if not cloud.spans_a_plane:
+    if not samples.spans_a_plane:
         lines.append("One site, or sites in a line, cannot tell a wavelength or a direction.")
-    if not cloud.extents[UP]:
+    if not samples.extents[UP]:
         lines.append("One height cannot tell a vertical wavelength or an elevation.")
     return "\n".join(lines)
 
 
-def _print_waves(waves: Sequence[Wave], cloud: Cloud, unit: str) -> None:
-    def spelled(number: float | None, form: str) -> str:
+def _print_waves(waves: Sequence[Wave], samples: SampleSet, unit: str) -> None:
+    def shown(number: float | None, form: str) -> str:
         return text.UNKNOWN if number is None else form.format(number)
 
     if not waves:
@@ -163,14 +165,14 @@ def _print_waves(waves: Sequence[Wave], cloud: Cloud, unit: str) -> None:
         [
             [
                 text.duration(wave.period_s),
-                spelled(wave.wavelength_km, "{:.0f} km"),
-                spelled(wave.vertical_wavelength_km, "{:.0f} km"),
+                shown(wave.wavelength_km, "{:.0f} km"),
+                shown(wave.vertical_wavelength_km, "{:.0f} km"),
                 text.speed(wave.speed_m_s, wave.speed_interval_m_s),
                 text.towards(wave.azimuth_deg, wave.azimuth_error_deg),
-                spelled(wave.elevation_deg, "{:+.0f}°"),
+                shown(wave.elevation_deg, "{:+.0f}°"),
                 f"{wave.amplitude:.3g} {unit}",
-                spelled(wave.p_value, "{:.1g}"),
-                " ".join(_flags(wave, cloud)),
+                shown(wave.p_value, "{:.1g}"),
+                " ".join(_flags(wave, samples)),
             ]
             for wave in waves[:_MOST_LISTED]
         ],

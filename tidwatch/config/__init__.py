@@ -1,1 +1,4 @@
-"""The config file's shape, checked once, at the edge. docs/config.md describes every key."""
+"""The config file's tables, each validated once. Sources and instruments add their own.
+
+May import: `stream`, `science`.
+"""

@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from tidwatch.science.geometry import Place
-from tidwatch.sources.tables.sensed import on_earth
+from tidwatch.science.geometry import Place, on_earth
 
 TRANSMITTERS = {
     "CHU": (45.295, -75.758),

@@ -1,1 +1,4 @@
-"""One module per instrument, each with an `INSTRUMENT` that joins its parts."""
+"""One module for each instrument: its quantity, config table, front end, detector and scenarios.
+
+May import: `sources`, `operators`, `sim` and all below them, but no other instrument.
+"""

@@ -5,7 +5,7 @@ from tidwatch.operators.array.align import Align
 from tidwatch.operators.array.despike import Despike
 from tidwatch.operators.array.detect import Events
 from tidwatch.operators.array.search import Search
-from tidwatch.operators.array.station_quality import Screen
+from tidwatch.operators.array.station_quality import StationQuality
 from tidwatch.stream.operator import Chain, Keyed, Operator
 from tidwatch.stream.records import Observation
 
@@ -15,7 +15,7 @@ def array_detector(instrument: str, array: Array) -> Operator:
     return Chain(
         Keyed((Observation,), lambda each: each.station, lambda _: Despike()),
         Align(),
-        Screen(),
+        StationQuality(),
         Search(),
         Events(instrument, array.false_alarms_per_day, array.watch_points),
     )

@@ -10,7 +10,7 @@ from tidwatch.instruments.array import array_detector
 from tidwatch.instruments.base import Instrument, Scenario
 from tidwatch.instruments.paths import heard_by
 from tidwatch.operators.doppler.channelize import Channelize
-from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, Discipline
+from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, ClockCorrection
 from tidwatch.operators.doppler.crop import REACH_HZ, Crop
 from tidwatch.operators.doppler.first_channel import FirstChannel
 from tidwatch.operators.doppler.locate import Locate
@@ -43,7 +43,7 @@ def carriers(
     elif clock.trusted:
         channels = Channelize(radio, carriers_hz, CHANNEL_RATE_HZ)
     else:
-        channels = Discipline(radio, carriers_hz)
+        channels = ClockCorrection(radio, carriers_hz)
 
     def for_carrier(first: Spectrum) -> Operator:
         return Chain(Crop(), follow(first.carrier_hz)) if clock else follow(first.carrier_hz)

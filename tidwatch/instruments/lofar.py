@@ -13,7 +13,7 @@ from tidwatch.config.places import Position
 from tidwatch.config.section import Positive, Section
 from tidwatch.instruments.base import Format, Instrument, Scenario
 from tidwatch.operators.lofar.cluster import Cluster
-from tidwatch.operators.lofar.dejump import Mend
+from tidwatch.operators.lofar.dejump import Dejump
 from tidwatch.operators.lofar.event_track import Events
 from tidwatch.operators.lofar.fit import Fit
 from tidwatch.operators.lofar.gather import Gather
@@ -72,7 +72,7 @@ def steps(array: Array) -> list[Operator]:
         _log.warning("no wave is tested for field alignment: that needs the 'lofar' extra")
     return [
         Gather(),
-        Mend(given.spike_sigmas),
+        Dejump(given.spike_sigmas),
         Reject(given.flagged_share, given.rejected_share),
         Transform(given.shortest_period_s, given.longest_period_s, given.snr),
         Fit(given.chi_squared, given.relative_error, given.weakest_tecu, given.longest_km),

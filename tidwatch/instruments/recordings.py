@@ -11,11 +11,11 @@ from tidwatch.instruments.paths import heard_by
 from tidwatch.operators.doppler.locate import REFERENCE_WITHIN_M, Locate
 from tidwatch.science.geometry import Place
 from tidwatch.sources.iq import digitalrf, raw, riff, sigmf, wav
-from tidwatch.sources.iq.metadata import Facts
+from tidwatch.sources.iq.metadata import Metadata
 from tidwatch.sources.products import grape
 from tidwatch.sources.recording import Recording
 from tidwatch.sources.tables import table
-from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.sensed import Links
 from tidwatch.stream.feed import Feed, Radio
 
@@ -32,10 +32,10 @@ def _placed(radio: Radio, source: Recording, array: Array) -> Radio:
 
 
 def _iq(
-    name: str, recognises: Callable[[Path], bool], read: Callable[[Path, Facts], Sequence[Feed]]
+    name: str, recognises: Callable[[Path], bool], read: Callable[[Path, Metadata], Sequence[Feed]]
 ) -> Format:
     def feeds(source: Recording, array: Array) -> list[Feed]:
-        opened = read(source.path, source.facts)
+        opened = read(source.path, source.metadata)
         return [replace(f, radio=f.radio and _placed(f.radio, source, array)) for f in opened]
 
     return Format(name, recognises, feeds)
@@ -57,10 +57,10 @@ def _read_grape(source: Recording, array: Array) -> list[Feed]:
         array = array.model_copy(update={k: getattr(array, k) or v for k, v in stated.items()})
     feeds = []
     for path in heard_by(_placed(radio, source, array), [array]):
-        spool, locate = Spool(), Locate(path)
+        sorter, locate = ExternalSort(), Locate(path)
         located = (row for reading in grape.readings(log) for row in locate.process(reading))
-        spool.add(replace(row, snr_db=None) for row in located)
-        feeds += [spool.feed(str(source.path))] if spool else []
+        sorter.add(replace(row, snr_db=None) for row in located)
+        feeds += [sorter.feed(str(source.path))] if sorter else []
     return feeds
 
 

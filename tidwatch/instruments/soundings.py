@@ -7,16 +7,16 @@ from tidwatch.instruments.sounding_config import Sounding
 from tidwatch.operators.sounding.detect import Waves
 from tidwatch.operators.sounding.windows import Windows
 from tidwatch.science.sounding.grid import Grid, default_grid
-from tidwatch.science.sounding.samples import Cloud, Columns, Recipe, prepare
+from tidwatch.science.sounding.samples import Columns, Recipe, SampleSet, prepare
 from tidwatch.sources.products import iri
 from tidwatch.stream.operator import Chain, Operator
 
 _SHORTEST_TID_S = 600.0
 
 
-def cloud_of(
+def sample_set(
     table: Columns, quantity: str, settings: Sounding, shortest_s: float | None = None
-) -> Cloud:
+) -> SampleSet:
     """Prepare the samples in the settings' region. `shortest_s` serves if they give no periods."""
     model = None if settings.f107_sfu is None else partial(iri.log_density, settings.f107_sfu)
     recipe = Recipe(settings.periods_s or (shortest_s, None), settings.lowest_km, model)
@@ -27,9 +27,9 @@ def detector(instrument: str, window_s: float, array: Array) -> Operator:
     """Return the steps from one array's observations to its events."""
     settings = array.settings(Sounding, "sounding")
 
-    def prepared(table: Columns, quantity: str) -> tuple[Cloud, Grid]:
-        cloud = cloud_of(table, quantity, settings, _SHORTEST_TID_S)
-        return cloud, default_grid(cloud, settings.shortest_km)
+    def prepared(table: Columns, quantity: str) -> tuple[SampleSet, Grid]:
+        samples = sample_set(table, quantity, settings, _SHORTEST_TID_S)
+        return samples, default_grid(samples, settings.shortest_km)
 
     return Chain(
         Windows(settings.window_s or window_s),

@@ -1,1 +1,4 @@
-"""Stateful steps of the graph, one to a file."""
+"""Stateful steps of the graph. At the top: the event lifecycle, and what else all share.
+
+May import: `stream`, `science`.
+"""

@@ -1,1 +1,4 @@
-"""Pure functions on arrays: no I/O, no clock, no asyncio."""
+"""Pure functions on arrays, with no I/O, clock or asyncio. What is shared lies at the top.
+
+May import: no other folder.
+"""

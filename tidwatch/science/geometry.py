@@ -86,3 +86,12 @@ def layout(places_deg: tuple[Place, ...]) -> tuple[Place, Floats]:
     """Return an array's centre, and its stations' positions about it."""
     centre_deg = centre(places_deg)
     return centre_deg, project(places_deg, centre_deg)
+
+
+def on_earth(lat_deg: float, lon_deg: float) -> Place:
+    """Check a place, and bring its longitude within ±180°."""
+    if not (abs(lat_deg) <= 90 and -180 <= lon_deg <= 360):
+        raise ValueError(
+            f"{lat_deg:g}, {lon_deg:g} is not on Earth: give the latitude first, in degrees"
+        )
+    return lat_deg, round(lon_deg - 360, 10) if lon_deg > 180 else lon_deg

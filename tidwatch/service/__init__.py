@@ -1,1 +1,4 @@
-"""Config, wiring and the command line."""
+"""What the commands do: wiring, running, replaying, restarting and sharing work out.
+
+May import: every folder but `cli`.
+"""

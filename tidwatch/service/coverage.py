@@ -60,7 +60,7 @@ class Troubles:
             log.warning("%d more stations had trouble", len(lines) - _LISTED)
 
 
-class Census:
+class Coverage:
     """Watches a replay's records. It keeps the events, and who was heard where and when."""
 
     def __init__(self, feeds: Sequence[Feed], arrays: Sequence[Array]) -> None:

@@ -15,7 +15,7 @@ from tidwatch.sim.ionosphere import Wave
 from tidwatch.sources.iq import digitalrf, kiwi, raw, sigmf, wav
 from tidwatch.sources.products import grape
 from tidwatch.sources.tables import table
-from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Radio
 from tidwatch.stream.operator import Fork
@@ -70,7 +70,7 @@ def _sources_in(folder: Path, arrays: Sequence[str]) -> Iterator[_Keys]:
 
 
 def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator[_Keys]:
-    spools: dict[tuple[str, str], Spool] = defaultdict(Spool)
+    sorters: dict[tuple[str, str], ExternalSort] = defaultdict(ExternalSort)
     for feed in scenario.feeds:
         records: Iterable[Record] = feed.records()
         if (radio := feed.radio) and file_format != TABLE:
@@ -83,10 +83,10 @@ def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator
             records = Fork(*filter(None, made)).run(records)
         rows = (record for record in records if isinstance(record, Observation))
         for key, group in groupby(rows, lambda row: (row.array, row.quantity)):
-            spools[key].add(group)
-    for (array, quantity), spool in spools.items():
+            sorters[key].add(group)
+    for (array, quantity), sorter in sorters.items():
         path = folder / f"{array}-{quantity}.csv"
-        table.write(path, quantity, chain.from_iterable(spool))
+        table.write(path, quantity, chain.from_iterable(sorter))
         yield {"path": path.name, "array": array}
 
 

@@ -14,7 +14,7 @@ from tidwatch.config.array import Array
 from tidwatch.service import wiring
 from tidwatch.service.node_health import Upkeep
 from tidwatch.service.restart import warm_up
-from tidwatch.sinks.delivery import Courier, Destination
+from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
 from tidwatch.sinks.store import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
@@ -51,8 +51,8 @@ class Outputs:
         else:
             yield None
 
-    def couriers(self, store: Store, arrays: Collection[str]) -> list[Courier]:
-        """Return a courier for each server."""
+    def deliveries(self, store: Store, arrays: Collection[str]) -> list[Delivery]:
+        """Return a delivery for each server."""
         destinations: list[Destination] = []
         if self.influx:
             from tidwatch.sinks.influx import Influx  # noqa: PLC0415 - its client is slow to load
@@ -60,7 +60,7 @@ class Outputs:
             destinations.append(Influx(Server.influx(self.influx)))
         if self.mqtt:
             destinations.append(Mqtt(Server.mqtt(self.mqtt), self.node, store, arrays, self.shared))
-        return [Courier(store, destination) for destination in destinations]
+        return [Delivery(store, destination) for destination in destinations]
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ async def _serve(
     watch: Callable[[Any], object],
 ) -> Outcome:
     watched = [array.name for array in arrays if array.detect]
-    couriers = outputs.couriers(store, watched) if store else []
+    deliveries = outputs.deliveries(store, watched) if store else []
     graph, live = Graph(), wiring.is_live(feeds)
     clock = [graph.source("clock", wiring.ticks())] if live else []
     observed, detectors = wiring.add_front_ends(graph, feeds, arrays), wiring.detectors(arrays)
@@ -96,7 +96,7 @@ async def _serve(
     else:
         start_s = None if live else span_s(feeds)[0]
         detectors, owed = warm_up(detectors, store, watched, start_s)
-        readers = [courier.name for courier in couriers]
+        readers = [delivery.name for delivery in deliveries]
         upkeep = Upkeep(outputs.node, graph, store, readers, outputs.keep_days, live)
         stored = graph.operator("intake", Keep(store, only_new=live), observed)
         results = [
@@ -109,24 +109,24 @@ async def _serve(
 
     def announce(record: Record) -> None:
         watch(record)
-        for courier in couriers:
-            courier.wake()
+        for delivery in deliveries:
+            delivery.wake()
 
     graph.operator("output", Tap(STORED, announce), nodes)
     async with contextlib.AsyncExitStack() as stack:
         for companion in outputs.companions:
             assert store
             await stack.enter_async_context(companion(store))
-        deliveries = asyncio.gather(*(courier.run() for courier in couriers))
-        if couriers:  # One that ends before it is closed has failed.
-            deliveries.add_done_callback(lambda _: graph.stop())
+        delivering = asyncio.gather(*(delivery.run() for delivery in deliveries))
+        if deliveries:  # One that ends before it is closed has failed.
+            delivering.add_done_callback(lambda _: graph.stop())
         try:
             await run_until_signal(graph)
             interrupted = graph.stopped
         finally:
-            for courier in couriers:
-                courier.close()
-            delivered = all(await deliveries)
+            for delivery in deliveries:
+                delivery.close()
+            delivered = all(await delivering)
     return Outcome(delivered, interrupted)
 
 

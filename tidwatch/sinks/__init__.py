@@ -1,1 +1,4 @@
-"""The store, and the readers that deliver it elsewhere."""
+"""The store, its delivery to InfluxDB and MQTT, and events as JSON lines and CSV.
+
+May import: `stream`, `science`.
+"""

@@ -32,7 +32,7 @@ class Destination(Protocol):
         """Return a connection. Sending nothing checks that it is alive."""
 
 
-class Courier:
+class Delivery:
     """Sends what follows a cursor, and moves the cursor only once the server has it."""
 
     def __init__(self, store: Store, destination: Destination) -> None:

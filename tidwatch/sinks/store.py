@@ -41,6 +41,9 @@ _KINDS: dict[type, tuple[str, tuple[str, ...]]] = {
     Health: ("health", ("array", "subject", "state")),
 }
 _TYPES = {name: kind for kind, (name, _) in _KINDS.items()}
+# Format 1 keeps these fields under other names.
+_STORED_AS = {"zero_lag_per_day": "standstill_per_day"}
+_FIELDS = {stored: name for name, stored in _STORED_AS.items()}
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 STORED = tuple(_KINDS)
 _WITHIN = "kind = ? AND time_s BETWEEN ? AND ? AND instr(subject, ?) = 1"
@@ -136,7 +139,7 @@ class Store:
     ) -> list[Any]:
         """Return the records of one type from `start_s` to `end_s`, in time order.
 
-        `every_s` thins each series to its last record in every stretch of that length.
+        `every_s` thins each series to its last record in every span of that length.
         """
         chosen = f"SELECT position FROM log WHERE {_WITHIN}"
         if every_s:  # This reads the index alone, so what is passed over costs little.
@@ -244,7 +247,11 @@ class Keep(Operator):
 def _encode(record: Any) -> tuple[str, float, str, str]:
     name, identity = _KINDS[type(record)]
     values = ((each, getattr(record, each.name)) for each in fields(record))
-    body = {each.name: value for each, value in values if value is not None or each.default}
+    body = {
+        _STORED_AS.get(each.name, each.name): value
+        for each, value in values
+        if value is not None or each.default
+    }
     subject = [getattr(record, field) for field in identity]
     return name, record.time_s, _compact(subject), _compact(body)
 
@@ -260,4 +267,6 @@ def _compact(value: object) -> str:
 
 def _decode(kind: str, body: str) -> Any:
     values = json.loads(body).items()
-    return _TYPES[kind](**{k: tuple(v) if isinstance(v, list) else v for k, v in values})
+    return _TYPES[kind](
+        **{_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in values}
+    )

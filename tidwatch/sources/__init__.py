@@ -1,1 +1,4 @@
-"""Radios, recordings and tables, each opened as feeds of records."""
+"""All that yields records. Each kind of source and each file format declares itself here.
+
+May import: `config`, `stream`, `science`.
+"""

@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream.feed import Batch
 from tidwatch.stream.records import Health, Observation, Record
 from tidwatch.textfile import head, whole_lines_only
@@ -70,11 +70,11 @@ class Follower:
             self._look(now_s)
         except OSError as error:  # As when a network share has dropped out.
             self._faults[Path(self._name)] = f"cannot read {error}"
-        spool, others = Spool(), list[Record]()
+        sorter, others = ExternalSort(), list[Record]()
         for path, file in self._files.items():
             if not file.done:
-                file.done = self._take(path, now_s, spool, others)
-        for batch in chain[Batch]([others], spool):
+                file.done = self._take(path, now_s, sorter, others)
+        for batch in chain[Batch]([others], sorter):
             if new := [record for record in batch if self._seen.add(record)]:
                 yield new
         if (state := next(reversed(self._faults.values()), "ok")) != self._state:
@@ -97,7 +97,7 @@ class Follower:
                 self._files[path] = _File(version, now_s, failing_since_s)
         self._faults = {path: why for path, why in self._faults.items() if path in self._files}
 
-    def _take(self, path: Path, now_s: float, spool: Spool, others: list[Record]) -> bool:
+    def _take(self, path: Path, now_s: float, sorter: ExternalSort, others: list[Record]) -> bool:
         """Read a file if it is ready, and return whether this version of it is dealt with."""
 
         def unseen() -> Iterator[Observation]:
@@ -113,7 +113,7 @@ class Follower:
             if not settled and "\0" in head(path):
                 return False
             with whole_lines_only():
-                spool.add(unseen())
+                sorter.add(unseen())
         except (InputError, OSError) as error:
             file.failing_since_s = min(file.failing_since_s, now_s)
             if settled or now_s - file.failing_since_s >= SETTLE_S:

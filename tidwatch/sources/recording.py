@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from tidwatch.config.places import Position
 from tidwatch.config.section import Positive, Section
 from tidwatch.sources.iq.encoding import SampleType
-from tidwatch.sources.iq.metadata import Facts
+from tidwatch.sources.iq.metadata import Metadata
 from tidwatch.sources.tables import parsing
 from tidwatch.stream.broker import Name
 
@@ -36,6 +36,6 @@ class Recording(Section):
     follow: bool = False
 
     @property
-    def facts(self) -> Facts:
+    def metadata(self) -> Metadata:
         """What these keys say of IQ samples."""
-        return Facts(self.station, self.start, self.centre_hz, self.rate_hz, self.sample_type)
+        return Metadata(self.station, self.start, self.centre_hz, self.rate_hz, self.sample_type)

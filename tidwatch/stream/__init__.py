@@ -1,1 +1,4 @@
-"""Records, operators and the graph that joins them. Knows no physics."""
+"""Records, the operator contract, the graph and event time. It knows no physics.
+
+May import: no other folder.
+"""

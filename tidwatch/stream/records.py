@@ -85,7 +85,7 @@ class Spectrum:
 
 @dataclass(frozen=True, slots=True)
 class Doppler:
-    """One reading of a carrier. `line_hz` is its steady line, where it has one."""
+    """One reading of a carrier. `ground_wave_hz` is its steady line, where it has one."""
 
     carrier_hz: float
     time_s: float
@@ -93,7 +93,7 @@ class Doppler:
     sigma_hz: float
     spread_hz: float
     snr_db: float
-    line_hz: float | None
+    ground_wave_hz: float | None
     delay_s: float
 
 
@@ -173,7 +173,7 @@ class Lag:
 class Slowness:
     """The plane wave that best explains the last `window_s` of one band, however poorly.
 
-    `noise_per_day` is how often noise would be this coherent; `standstill_per_day` is how often
+    `noise_per_day` is how often noise would be this coherent; `zero_lag_per_day` is how often
     simultaneous motion would seem to travel this clearly.
     """
 
@@ -187,7 +187,7 @@ class Slowness:
     period_s: float
     coherence: float
     noise_per_day: float
-    standstill_per_day: float
+    zero_lag_per_day: float
 
 
 @dataclass(frozen=True, slots=True)

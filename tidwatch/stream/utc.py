@@ -1,4 +1,4 @@
-"""Event time is seconds since 1970 in UTC; this module spells it."""
+"""Event time is seconds since 1970 in UTC; this module writes and reads it."""
 
 from datetime import UTC, datetime
 

@@ -1,1 +1,4 @@
-"""TODO."""
+"""What people look at: terminal text, figures, and in `web` the page and the report.
+
+May import: `sinks`, `stream`, `science`.
+"""

@@ -9,7 +9,7 @@ import numpy as np
 from tidwatch.errors import InputError, require
 from tidwatch.science.sounding.grid import Grid, tallest
 from tidwatch.science.sounding.periodogram import periodogram
-from tidwatch.science.sounding.samples import Cloud
+from tidwatch.science.sounding.samples import SampleSet
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.science.types import Floats
 from tidwatch.views import text
@@ -32,14 +32,14 @@ def check(path: Path) -> None:
     require("matplotlib", extra="plots")
 
 
-def draw(path: Path, cloud: Cloud, grid: Grid, wave: Wave | None, unit: str) -> None:
+def draw(path: Path, samples: SampleSet, grid: Grid, wave: Wave | None, unit: str) -> None:
     """Save the amplitude of the departures through a wave, or else through the tallest peak."""
     if wave:
         peak, title = np.array(wave.frequencies), _title(wave)
     else:
-        peak = tallest(grid, periodogram(cloud.coordinates, cloud.departures, grid).power)
+        peak = tallest(grid, periodogram(samples.coordinates, samples.departures, grid).power)
         title = "No significant wave: the tallest peak"
-    varying = np.flatnonzero(cloud.extents).tolist()
+    varying = np.flatnonzero(samples.extents).tolist()
     planes = list(itertools.combinations(varying, min(2, len(varying))))
     across = min(len(planes) + 1, 4)
     down = -(-(len(planes) + 1) // across)
@@ -51,7 +51,9 @@ def draw(path: Path, cloud: Cloud, grid: Grid, wave: Wave | None, unit: str) -> 
     slices = []
     for plane in planes:
         axes = [fine[axis] if axis in plane else peak[[axis]] for axis in range(len(grid))]
-        slices.append(periodogram(cloud.coordinates, cloud.departures, axes).amplitude.squeeze())
+        slices.append(
+            periodogram(samples.coordinates, samples.departures, axes).amplitude.squeeze()
+        )
     most = max(each.max() for each in slices)
     for panel, plane, amplitude in zip(panels, planes, slices, strict=False):
         shown = [fine[axis] * _AXES[axis][1] for axis in plane]
@@ -66,7 +68,7 @@ def draw(path: Path, cloud: Cloud, grid: Grid, wave: Wave | None, unit: str) -> 
         panel.axhline(peak[plane[1]] * _AXES[plane[1]][1], color="0.7", linewidth=0.6)
     if len(varying) > 1:
         figure.colorbar(image, ax=panels, label=f"amplitude, {unit}", shrink=0.8)
-    _fold(panels[-1], cloud, peak, unit)
+    _fold(panels[-1], samples, peak, unit)
     figure.suptitle(title)
     figure.savefig(path, dpi=110)
 
@@ -78,10 +80,10 @@ def _title(wave: Wave) -> str:
     return title if wave.elevation_deg is None else f"{title}, elevation {wave.elevation_deg:+.0f}°"
 
 
-def _fold(panel: Any, cloud: Cloud, peak: Floats, unit: str) -> None:
-    cycles = cloud.coordinates @ peak % 1
-    panel.plot(cycles, cloud.departures, ".", color="0.75", markersize=1.5, rasterized=True)
+def _fold(panel: Any, samples: SampleSet, peak: Floats, unit: str) -> None:
+    cycles = samples.coordinates @ peak % 1
+    panel.plot(cycles, samples.departures, ".", color="0.75", markersize=1.5, rasterized=True)
     bins, which = np.unique(cycles * _PHASE_BINS // 1, return_inverse=True)
-    means = np.bincount(which, cloud.departures) / np.bincount(which)
+    means = np.bincount(which, samples.departures) / np.bincount(which)
     panel.plot((bins + 0.5) / _PHASE_BINS, means, "o-", markersize=3)
     panel.set(xlabel="the wave's phase, cycles", ylabel=f"departure, {unit}")

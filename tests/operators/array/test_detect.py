@@ -24,8 +24,8 @@ def assert_is(event, wave):
 
 
 def test_it_is_causal():
-    sightings = Search().run(Align().run(night(hours=2.5)))
-    check_operator(lambda: Events("doppler", 0.05, {}), sightings)
+    detections = Search().run(Align().run(night(hours=2.5)))
+    check_operator(lambda: Events("doppler", 0.05, {}), detections)
 
 
 def test_a_wave_starts_updates_and_ends_as_one_event():

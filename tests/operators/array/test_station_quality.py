@@ -6,7 +6,7 @@ import pytest
 from tests.jig import check_operator
 from tests.samples import changed, night
 from tidwatch.operators.array.align import Align
-from tidwatch.operators.array.station_quality import Screen
+from tidwatch.operators.array.station_quality import StationQuality
 from tidwatch.stream.records import Health
 
 ROWS = night()
@@ -14,12 +14,12 @@ RANDOM = np.random.default_rng(0)
 
 
 def last_states(rows):
-    records = Screen().run(Align().run(rows))
+    records = StationQuality().run(Align().run(rows))
     return {each.subject: each.state for each in records if isinstance(each, Health)}
 
 
 def test_it_is_causal():
-    check_operator(Screen, Align().run(ROWS))
+    check_operator(StationQuality, Align().run(ROWS))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from benchmarks.clock import UPCONVERTER_HZ, Trial
 from tests.jig import check_operator
 from tidwatch.errors import InputError
 from tidwatch.operators.doppler.channelize import Channelize
-from tidwatch.operators.doppler.clock_correction import Discipline
+from tidwatch.operators.doppler.clock_correction import ClockCorrection
 from tidwatch.operators.doppler.first_channel import FirstChannel
 from tidwatch.sim.radios.dongle import Crystal, Dongle
 from tidwatch.sim.radios.wideband import steady
@@ -28,7 +28,7 @@ def blocks(radio, stations, duration_s, **faults):
 
 def outcome(radio, samples):
     """Return the carrier's frequency in each frame, by time since the start, and the states."""
-    records, shifts_hz = Discipline(radio, [810e3]).run(samples), {}
+    records, shifts_hz = ClockCorrection(radio, [810e3]).run(samples), {}
     for frame in (record for record in records if isinstance(record, Samples)):
         sums = np.array([part.sum() for part in np.array_split(frame.data[:, 0], 160)])
         turns = np.unwrap(np.angle(sums)) / (2 * np.pi)
@@ -52,7 +52,7 @@ def test_it_is_causal():
 
     def make():  # Thinned out, as the jig compares sample by sample.
         thin = Channelize(Radio("home", 1000.0, 0.0), [0.0], 5.0)
-        return Chain(Discipline(NAMED, [810e3]), FirstChannel(), thin)
+        return Chain(ClockCorrection(NAMED, [810e3]), FirstChannel(), thin)
 
     check_operator(make, samples)
 
@@ -66,7 +66,7 @@ def test_a_stock_dongle_s_trace_is_within_10_mhz_of_a_perfect_clock_s():
 
 def test_the_error_is_reported_in_parts_per_million():
     samples = blocks(NAMED, {812.5e3: steady(0, 0.2)}, 20, crystal=Crystal(-35))
-    [health] = [r for r in Discipline(NAMED, [810e3]).run(samples) if isinstance(r, Health)]
+    [health] = [r for r in ClockCorrection(NAMED, [810e3]).run(samples) if isinstance(r, Health)]
     assert (health.subject, health.state) == ("home clock", "ok")
     assert health.metrics == {"references": 1, "clock_ppm": pytest.approx(-35, abs=0.01)}
 
@@ -132,4 +132,4 @@ def test_the_channels_of_9_khz_are_recognised():
 @pytest.mark.parametrize("clock", [Clock(), Clock((1e6,))])
 def test_a_band_that_can_hold_no_reference_is_refused(clock):
     with pytest.raises(InputError, match="trusted"):
-        Discipline(Radio("home", 240e3, 10.005e6, clock=clock), [10e6])
+        ClockCorrection(Radio("home", 240e3, 10.005e6, clock=clock), [10e6])

@@ -49,7 +49,7 @@ def test_spread_and_sigma_grow_with_a_spread_echo():
     assert max(each.delay_s for each in clean) < 270
 
 
-def test_a_lone_steady_line_reads_true_between_bins():
+def test_a_lone_steady_tone_reads_true_between_bins():
     data = 10 * np.exp(2j * np.pi * 0.2037 * np.arange(20_000) / RATE_HZ) + noise(20_000)
     readings = Track().run(spectra(data))
     assert len(readings) > 50

@@ -2,13 +2,13 @@ import numpy as np
 
 from tests.jig import check_operator
 from tests.lofar import NAMES, Table, detector, only
-from tidwatch.operators.lofar.dejump import Mend
+from tidwatch.operators.lofar.dejump import Dejump
 from tidwatch.operators.lofar.records import VALUE, Epochs
 
 
-def mended(table):
-    """Return the mended values, against the first station's, as (times, stations)."""
-    frames = only(Epochs, detector(Mend).run(table.rows()))
+def dejumped(table):
+    """Return the dejumped values, against the first station's, as (times, stations)."""
+    frames = only(Epochs, detector(Dejump).run(table.rows()))
     values = np.concatenate([each.layers[VALUE] for each in frames], axis=1).T
     return values - values[:, :1]
 
@@ -20,14 +20,14 @@ def sky():
 def test_it_is_causal():
     table = sky()
     table.tecu[70:, 9] += 1
-    check_operator(lambda: detector(Mend), table.rows())
+    check_operator(lambda: detector(Dejump), table.rows())
 
 
 def test_spikes_go_and_nothing_else():
     table = sky()
     table.tecu[50, 7] += 0.1
     table.tecu[95:98, 12] -= 1.0
-    flagged = np.argwhere(np.isnan(mended(table))).tolist()
+    flagged = np.argwhere(np.isnan(dejumped(table))).tolist()
     assert flagged == [[50, 7], [95, 12], [96, 12], [97, 12]]
 
 
@@ -35,7 +35,7 @@ def test_the_references_glitches_cost_nothing():
     table = sky()
     table.tecu[50] += 0.5
     table.tecu[120:] -= 0.2
-    assert np.allclose(mended(table), mended(sky()), atol=1e-9)
+    assert np.allclose(dejumped(table), dejumped(sky()), atol=1e-9)
 
 
 def test_jumps_are_taken_out_even_if_they_flicker_or_hide_in_a_gap():
@@ -44,16 +44,16 @@ def test_jumps_are_taken_out_even_if_they_flicker_or_hide_in_a_gap():
     table.tecu[[100, 102, 103, 106, 108, 109, 111, *range(113, 180)], 10] -= 1.4
     table.tecu[80:84, 6] = np.nan
     table.tecu[84:, 6] += 0.5
-    assert np.nanmax(np.abs(mended(table) - mended(sky()))) < 0.02
+    assert np.nanmax(np.abs(dejumped(table) - dejumped(sky()))) < 0.02
 
 
 def test_a_steep_wave_that_arrives_suddenly_is_no_glitch():
     table = Table(30, 10).wave(50, 60, 70, 10, minutes=(15, 30))
-    steps = np.diff(mended(table) - (table.tecu - table.tecu[:, :1]), axis=0)
+    steps = np.diff(dejumped(table) - (table.tecu - table.tecu[:, :1]), axis=0)
     assert np.abs(steps[96:]).max() < 1e-9
 
 
 def test_a_station_that_stands_still_is_named():
     table = sky()
     table.tecu[:, 4] = 0
-    assert only(Epochs, detector(Mend).run(table.rows()))[-1].faults == {NAMES[4]: "flat"}
+    assert only(Epochs, detector(Dejump).run(table.rows()))[-1].faults == {NAMES[4]: "flat"}

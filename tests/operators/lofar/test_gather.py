@@ -44,7 +44,7 @@ def test_a_station_with_its_clock_ahead_or_silent_does_not_move_the_rest():
 
 
 @pytest.mark.parametrize(
-    ("second", "later_s", "stretches"),
+    ("second", "later_s", "scans"),
     [
         (Table(20, 10), 200, 1),
         (Table(20, 10), 400, 2),
@@ -53,10 +53,10 @@ def test_a_station_with_its_clock_ahead_or_silent_does_not_move_the_rest():
     ],
     ids=["short gap", "long gap", "new pointing", "slower cadence"],
 )
-def test_what_ends_a_stretch(second, later_s, stretches):
+def test_what_ends_a_scan(second, later_s, scans):
     records = Gather().run(Table(20, 10).rows() + second.rows(START_S + 1200 + later_s))
-    assert len({each.since for each in only(Epochs, records)}) == stretches
-    assert len(only(Silence, records)) == stretches
+    assert len({each.since for each in only(Epochs, records)}) == scans
+    assert len(only(Silence, records)) == scans
 
 
 def test_a_silent_feed_gives_up_its_last_frame_once_and_may_go_on():

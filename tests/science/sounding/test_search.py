@@ -27,9 +27,9 @@ def assert_is(wave, plane):
 
 
 def test_the_papers_wave_is_found_alone_on_either_grid():
-    cloud = prepare(profiles(Plane()), "log_density", Recipe())
-    for grid in (default_grid(cloud), paper_grid(cloud)):
-        [wave] = search(cloud, grid, 0.01)
+    samples = prepare(profiles(Plane()), "log_density", Recipe())
+    for grid in (default_grid(samples), paper_grid(samples)):
+        [wave] = search(samples, grid, 0.01)
         assert_is(wave, Plane())
         assert wave.vertical_wavelength_km == pytest.approx(390.5, rel=0.1)
         assert wave.speed_interval_m_s[0] < 1073e3 / 8640 < wave.speed_interval_m_s[1]
@@ -75,8 +75,8 @@ def test_correlated_noise_seldom_gives_a_wave():
 
 def test_the_papers_rule_finds_the_wave_and_dozens_in_noise():
     def by_the_paper(*planes):
-        cloud = prepare(profiles(*planes), "log_density", Recipe())
-        return published.shuffle_rule(cloud, paper_grid(cloud))
+        samples = prepare(profiles(*planes), "log_density", Recipe())
+        return published.shuffle_rule(samples, paper_grid(samples))
 
     first = by_the_paper(Plane())[0]
     assert (first.period_s, first.wavelength_km) == pytest.approx((8640, 1073), rel=0.06)
@@ -101,10 +101,10 @@ def test_absolute_density_loses_its_background_and_its_topside():
     table = profiles(Plane(), heights=12, noise=0.02)
     topside = table.heights_km > 300
     values = table.values * ~topside + layer(table, peak_km=280)
-    cloud = prepare(replace(table, values=values), "log_density", Recipe())
-    kept_km = 160 + cloud.coordinates[:, 1] - cloud.coordinates[:, 1].min()
+    samples = prepare(replace(table, values=values), "log_density", Recipe())
+    kept_km = 160 + samples.coordinates[:, 1] - samples.coordinates[:, 1].min()
     assert (kept_km > 300).sum() < 0.1 * topside.sum()
-    assert_is(search(cloud, default_grid(cloud), 0.01)[0], Plane())
+    assert_is(search(samples, default_grid(samples), 0.01)[0], Plane())
 
 
 def test_a_background_alone_has_no_wave_even_with_a_sharp_dawn():

@@ -6,7 +6,7 @@ import pytest
 from tests.recorded import START_S, gaps, interleaved, iq, noise, opened, records, rows
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import raw
-from tidwatch.sources.iq.metadata import Facts, from_name
+from tidwatch.sources.iq.metadata import Metadata, from_name
 from tidwatch.stream.feed import Radio
 from tidwatch.stream.records import Samples
 
@@ -26,7 +26,7 @@ DATA = noise(100)
     ],
 )
 def test_what_names_say(name, station, rate_hz, in_utc, caplog):
-    assert from_name(Path(name), Facts()) == Facts(station, START_S, 810e3, rate_hz)
+    assert from_name(Path(name), Metadata()) == Metadata(station, START_S, 810e3, rate_hz)
     assert ("taken as UTC" in caplog.text) != in_utc
 
 

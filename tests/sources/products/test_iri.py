@@ -5,7 +5,7 @@ import pytest
 
 from tests.soundings import Plane, profiles
 from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import cloud_of
+from tidwatch.instruments.soundings import sample_set
 from tidwatch.sources.products import iri
 
 SITE = [(-23.7, 133.9)]
@@ -29,7 +29,7 @@ def test_the_model_takes_out_a_dawn_that_is_too_sharp_for_the_splines():
     table.values[:] += iri.log_density(70, table)
 
     def left_over(**keys):
-        departures = cloud_of(table, "log_density", Sounding(**keys)).departures
+        departures = sample_set(table, "log_density", Sounding(**keys)).departures
         return np.std(departures) / np.std(wave)
 
     assert left_over(background="iri", f107_sfu=70) == pytest.approx(1, abs=0.1)

@@ -12,7 +12,7 @@ from tidwatch.stream.records import QUANTITIES, Column, Health, Observation
 from tidwatch.views.web import traces
 from tidwatch.views.web.live import Live
 from tidwatch.views.web.report import report
-from tidwatch.views.web.snapshot import SHOWN, Scene
+from tidwatch.views.web.snapshot import SHOWN, Snapshot
 
 END_S = START_S + 3 * 3600
 
@@ -44,8 +44,8 @@ def test_every_instrument_is_drawn(store, quantity, options, title):
 @pytest.mark.parametrize("quantity", ["doppler_hz", "dtec_tecu"])
 def test_aligned_traces_coincide(store, quantity):
     store.append(wave_over(quantity))
-    scene = Scene.read(store, "a", (START_S, END_S))
-    paths = re.findall(r'd="([^"]*)" class="trace', traces.aligned(scene, tid(), PERIOD_S))
+    snapshot = Snapshot.read(store, "a", (START_S, END_S))
+    paths = re.findall(r'd="([^"]*)" class="trace', traces.aligned(snapshot, tid(), PERIOD_S))
     points = [np.array(re.findall(r"[ML](\S+) (-?\d+)", path), float) for path in paths]
     heights = np.array([np.interp(np.arange(300, 700), *each.T) for each in points])
     assert len(heights) >= 3

@@ -1,4 +1,4 @@
-"""Gathers a search's sightings into events that start, update and end."""
+"""Gathers a search's detections into events that start, update and end."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from tidwatch.stream.records import Event, Kind, Silence, Slowness, Traces
 _VERY_LONG_KM = 4000.0
 _VAGUEST_DEG = 40.0
 _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5
-_KEEPS_ALIVE = 300.0  # An event lives on sightings this many times weaker than start one.
+_KEEPS_ALIVE = 300.0  # An event lives on detections this many times weaker than start one.
 _QUIET_PERIODS = 1.25
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
 _REMEMBERED_S = 12 * 3600.0
@@ -25,7 +25,7 @@ _REMEMBERED_S = 12 * 3600.0
 class Events(Operator):
     """Yields `Event`s. Each is measured anew, over all of its life, twice a period.
 
-    Sightings of one period and slowness are one event, whichever band or window made them.
+    Detections of one period and slowness are one event, whichever band or window made them.
     """
 
     accepts = (Slowness, Traces, Silence)
@@ -39,7 +39,7 @@ class Events(Operator):
     ) -> None:
         self._context = Context(instrument, watch_points)
         self._limit = false_alarms_per_day
-        self._sightings: list[Slowness] = []
+        self._detections: list[Slowness] = []
         self._open: list[Passage] = []
         self._ended: list[Passage] = []
         self._traces: Traces | None = None
@@ -47,16 +47,16 @@ class Events(Operator):
     def process(self, record: Slowness | Traces | Silence) -> Iterator[Slowness | Event]:
         if isinstance(record, Slowness):
             if record.noise_per_day <= _KEEPS_ALIVE * self._limit:
-                self._sightings.append(record)
+                self._detections.append(record)
             yield record
         elif isinstance(record, Silence):
             yield from self.finish()
         else:
             self._traces = record
-            self._sightings.sort(key=lambda each: max(each.noise_per_day, each.standstill_per_day))
-            for sighting in self._sightings:
-                self._assign(sighting, record)
-            self._sightings = []
+            self._detections.sort(key=lambda each: max(each.noise_per_day, each.zero_lag_per_day))
+            for detection in self._detections:
+                self._assign(detection, record)
+            self._detections = []
             for passage in list(self._open):
                 yield from self._follow(passage, record)
             self._ended = [p for p in self._ended if record.time_s - p.seen_s < _REMEMBERED_S]
@@ -67,41 +67,41 @@ class Events(Operator):
             passage.measure(self._traces)
             yield from self._end(passage, "cut_short")
 
-    def _assign(self, sighting: Slowness, traces: Traces) -> None:
-        kind = self._kind(sighting, traces)
+    def _assign(self, detection: Slowness, traces: Traces) -> None:
+        kind = self._kind(detection, traces)
         for passage in self._open:
-            if passage.explains(sighting, kind, traces):
-                passage.see(sighting, kind)
+            if passage.explains(detection, kind, traces):
+                passage.see(detection, kind)
                 return
         # A long window goes on seeing a wave that has ended.
-        since_s = sighting.time_s - sighting.window_s
+        since_s = detection.time_s - detection.window_s
         echoes = [each for each in self._ended if each.end_s + each.period_s > since_s]
-        if kind is None or any(each.explains(sighting, kind, traces) for each in echoes):
+        if kind is None or any(each.explains(detection, kind, traces) for each in echoes):
             return
         taken = [each.event.id for each in (*self._open, *self._ended)]
-        new = Passage(kind, sighting, traces, self._context, taken)
+        new = Passage(kind, detection, traces, self._context, taken)
         if kind == "simultaneous":
             self._open.append(new)
             return
-        # Before an alert goes out, the full measurement must bear the sighting out.
+        # Before an alert goes out, the full measurement must bear the detection out.
         over = new.quiet_s(traces) > _QUIET_PERIODS * new.period_s
         if over or any(new.repeats(old, traces) for old in (*self._open, *echoes)):
             return
         if _too_fast(new.event):
-            self._assign(replace(sighting, standstill_per_day=math.inf), traces)
+            self._assign(replace(detection, zero_lag_per_day=math.inf), traces)
         elif _convincing(new.found):
             self._open.append(new)
 
-    def _kind(self, sighting: Slowness, traces: Traces) -> Kind | None:
-        """Return what a sighting would start, or None if it is too weak or outside its band."""
-        slowness_s_m = slowness_of(sighting)
-        if sighting.noise_per_day > self._limit:
+    def _kind(self, detection: Slowness, traces: Traces) -> Kind | None:
+        """Return what a detection would start, or None if it is too weak or outside its band."""
+        slowness_s_m = slowness_of(detection)
+        if detection.noise_per_day > self._limit:
             return None
-        if sighting.standstill_per_day > self._limit or np.hypot(*slowness_s_m) * FASTEST_M_S < 1:
+        if detection.zero_lag_per_day > self._limit or np.hypot(*slowness_s_m) * FASTEST_M_S < 1:
             return "simultaneous"
-        if not 1 / 1.6 < sighting.period_s / sighting.band_s < 1.9:
+        if not 1 / 1.6 < detection.period_s / detection.band_s < 1.9:
             return None
-        times_s = [sighting.time_s - back * sighting.window_s for back in (0.25, 0.5, 1.0)]
+        times_s = [detection.time_s - back * detection.window_s for back in (0.25, 0.5, 1.0)]
         dusk = follows_terminator(traces.centre_deg, times_s, slowness_s_m)
         return "terminator" if dusk else "tid"
 

@@ -9,7 +9,7 @@ import numpy as np
 from tidwatch.operators import describe
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, packet
-from tidwatch.science.array.window import Stretch
+from tidwatch.science.array.window import Window
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import QUANTITIES, Event, Kind, Slowness, Traces
 
@@ -30,39 +30,39 @@ class Context:
 
 
 class Passage:
-    """Holds the best sighting so far. `event` and `found` are the latest measurement."""
+    """Holds the best detection so far. `event` and `found` are the latest measurement."""
 
     def __init__(
         self,
         kind: Kind,
-        sighting: Slowness,
+        detection: Slowness,
         traces: Traces,
         context: Context,
         taken: Collection[str],
     ) -> None:
         self.kind = kind
-        self.slowness_s_m = slowness_of(sighting)
-        self.period_s = sighting.period_s
+        self.slowness_s_m = slowness_of(detection)
+        self.period_s = detection.period_s
         self.announced = False
-        self.seen_s = sighting.time_s
-        self._earliest_s = sighting.time_s - sighting.window_s
-        self._best = sighting
+        self.seen_s = detection.time_s
+        self._earliest_s = detection.time_s - detection.window_s
+        self._best = detection
         self._context = context
         self._detected_at_s = traces.time_s + traces.delay_s
         self._id = describe.event_id(traces.array, self._detected_at_s, taken)
         self._start_s, self.end_s = math.inf, -math.inf
         self.measure(traces)
 
-    def explains(self, sighting: Slowness, kind: Kind | None, traces: Traces) -> bool:
-        """Return whether a sighting, which could start an event of `kind`, is of this one."""
-        seen_m = traces.positions_m[[name in sighting.stations for name in traces.stations]]
-        apart_s_m = self.slowness_s_m - slowness_of(sighting)
-        in_step = _agreement(seen_m @ apart_s_m, sighting.period_s)
+    def explains(self, detection: Slowness, kind: Kind | None, traces: Traces) -> bool:
+        """Return whether a detection, which could start an event of `kind`, is of this one."""
+        seen_m = traces.positions_m[[name in detection.stations for name in traces.stations]]
+        apart_s_m = self.slowness_s_m - slowness_of(detection)
+        in_step = _agreement(seen_m @ apart_s_m, detection.period_s)
         if self.kind == "simultaneous":
             # A wave that is whole periods late at each station is this motion's alias.
-            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * sighting.period_s
+            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * detection.period_s
             return kind == "simultaneous" or bool(aliased) or (kind is None and in_step > _IN_STEP)
-        return in_step > _IN_STEP and _ratio(self.period_s, sighting.period_s) < _NEARBY_PERIOD
+        return in_step > _IN_STEP and _ratio(self.period_s, detection.period_s) < _NEARBY_PERIOD
 
     def repeats(self, old: "Passage", traces: Traces) -> bool:
         """Return whether this is an older wave again, or would be inseparable from it."""
@@ -82,16 +82,16 @@ class Passage:
         overlaps = self.event.start_s < other.end_s and other.event.start_s < self.end_s
         return motion_and_wave and overlaps and (dwarfed or apart < _SAME_PERIOD)
 
-    def see(self, sighting: Slowness, kind: Kind | None) -> None:
-        """Take a further sighting."""
+    def see(self, detection: Slowness, kind: Kind | None) -> None:
+        """Take a further detection."""
         simultaneous = self.kind == "simultaneous"
-        if not simultaneous and _ratio(self.period_s, sighting.period_s) >= _SAME_PERIOD:
+        if not simultaneous and _ratio(self.period_s, detection.period_s) >= _SAME_PERIOD:
             return
-        self.seen_s = sighting.time_s
-        stale = sighting.time_s - self._best.time_s > 8 * self.period_s
-        better = self._false_alarms(sighting) < self._false_alarms(self._best)
+        self.seen_s = detection.time_s
+        stale = detection.time_s - self._best.time_s > 8 * self.period_s
+        better = self._false_alarms(detection) < self._false_alarms(self._best)
         if (kind == "simultaneous") == simultaneous and (better or stale):
-            self._best = sighting
+            self._best = detection
 
     def quiet_s(self, traces: Traces) -> float:
         """Return for how long the array has been able to see this wave and has not."""
@@ -120,14 +120,14 @@ class Passage:
         self.measured_s = traces.time_s
         if not geometry.spans_a_plane(traces.positions_m[rows]):
             return
-        stretch = Stretch(traces.values, traces.present, traces.positions_m, step_s)
+        window = Window(traces.values, traces.present, traces.positions_m, step_s)
         guesses_s = [self.period_s, best.period_s]
         if self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s:
             guesses_s.append(2.2 * self.period_s)  # The onset of a wave looks like a quicker one.
         shortest_s = max(_PERIODS_S[0], 3.2 * float(np.median(traces.cadences_s[rows])))
         periods = list(dict.fromkeys(np.clip(guesses_s, shortest_s, _PERIODS_S[1]) / step_s))
         self.found = found = packet.measure(
-            stretch.only(rows), self.slowness_s_m, periods, slice(start, end + 1), earliest
+            window.only(rows), self.slowness_s_m, periods, slice(start, end + 1), earliest
         )
         self.period_s = found.period * step_s
         # Once the start has left the traces, it can no longer be corrected.
@@ -191,15 +191,15 @@ class Passage:
             details={**event.details, "cross_checks": checks, "arrivals": arrivals},
         )
 
-    def _false_alarms(self, sighting: Slowness) -> float:
+    def _false_alarms(self, detection: Slowness) -> float:
         if self.kind == "simultaneous":
-            return sighting.noise_per_day
-        return max(sighting.noise_per_day, sighting.standstill_per_day)
+            return detection.noise_per_day
+        return max(detection.noise_per_day, detection.zero_lag_per_day)
 
 
-def slowness_of(sighting: Slowness) -> Floats:
-    """Return a sighting's slowness as a vector."""
-    return np.array([sighting.east_s_m, sighting.north_s_m])
+def slowness_of(detection: Slowness) -> Floats:
+    """Return a detection's slowness as a vector."""
+    return np.array([detection.east_s_m, detection.north_s_m])
 
 
 def _ratio(first: float, second: float) -> float:

@@ -112,18 +112,16 @@ class Search(Operator):
         if not steady:
             return
 
-        freedom = significance.red_freedom(period, window)
+        dof = significance.red_degrees_of_freedom(period, window)
         on_grid = pairs.at(grid)
         if on_grid.sum(axis=1).max() / len(lags) < min(
-            _LEAST_EVIDENCE / math.sqrt(freedom * len(lags)), 0.55
+            _LEAST_EVIDENCE / math.sqrt(dof * len(lags)), 0.55
         ):
             return
-        wave = planewave.fit(pairs, len(rows), grid, on_grid, freedom)
-        summit, used = wave.summit, [i for i in range(len(rows)) if i != wave.left_out]
-        noise = significance.Noise.measure(
-            filtered[used], period, window, step_s, summit.correlation
-        )
-        cells = float(planewave.cells(wave.pairs, summit.slowness_s_m, period))
+        wave = planewave.fit(pairs, len(rows), grid, on_grid, dof)
+        peak, used = wave.peak, [i for i in range(len(rows)) if i != wave.left_out]
+        noise = significance.Noise.measure(filtered[used], period, window, step_s, peak.correlation)
+        cells = float(planewave.cells(wave.pairs, peak.slowness_s_m, period))
         choices = 1.0 if wave.left_out is None else _LEAVING_OUT_TRIALS
         trials = choices * (_SHORT_WINDOW_TRIALS if periods == 1 else 1.0)
         yield Slowness(
@@ -132,12 +130,12 @@ class Search(Operator):
             band_s,
             window * step_s,
             tuple(stations[i] for i in used),
-            east_s_m=float(summit.slowness_s_m[0]),
-            north_s_m=float(summit.slowness_s_m[1]),
-            period_s=summit.period * step_s,
-            coherence=beam.coherence(summit.correlation, len(used)),
-            noise_per_day=trials * noise.chance_per_day(summit.correlation, cells),
-            standstill_per_day=choices * _standstill_per_day(wave, noise, used),
+            east_s_m=float(peak.slowness_s_m[0]),
+            north_s_m=float(peak.slowness_s_m[1]),
+            period_s=peak.period * step_s,
+            coherence=beam.coherence(peak.correlation, len(used)),
+            noise_per_day=trials * noise.chance_per_day(peak.correlation, cells),
+            zero_lag_per_day=choices * _zero_lag_per_day(wave, noise, used),
         )
 
     def _holds_steady(
@@ -154,17 +152,15 @@ class Search(Operator):
         return bool(2 * np.count_nonzero(moved < STEADY_RADIANS * period / math.tau) > len(lags))
 
 
-def _standstill_per_day(
+def _zero_lag_per_day(
     wave: planewave.PlaneWave, noise: significance.Noise, used: list[int]
 ) -> float:
-    summit, count = wave.summit, len(used)
-    with_all = noise.standstill_chance(summit.correlation, float(wave.pairs.at_rest.mean()), count)
+    peak, count = wave.peak, len(used)
+    with_all = noise.zero_lag_chance(peak.correlation, float(wave.pairs.at_rest.mean()), count)
     without_one = 0.0
     if count > 3 and with_all < 0.01:
         rest = max(map(wave.pairs.without, used), key=lambda pairs: pairs.at_rest.mean())
         if rest.spans_a_plane():
-            correlation = rest.climb(summit.slowness_s_m).correlation
-            without_one = noise.standstill_chance(
-                correlation, float(rest.at_rest.mean()), count - 1
-            )
-    return significance.standstill_per_day(with_all, without_one)
+            correlation = rest.climb(peak.slowness_s_m).correlation
+            without_one = noise.zero_lag_chance(correlation, float(rest.at_rest.mean()), count - 1)
+    return significance.zero_lag_per_day(with_all, without_one)

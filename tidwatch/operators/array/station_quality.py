@@ -18,7 +18,7 @@ _DEAD_UNDER_MEDIAN = 20.0
 _OFFSET_OVER_MEDIAN = 50.0
 
 
-class Screen(Operator):
+class StationQuality(Operator):
     """Passes traces on with their `faults`, and yields `Health` every ten minutes.
 
     Stations are judged against each other over the last two hours, so that a wave, which moves

@@ -47,7 +47,7 @@ def _require_candidates(radio: Radio, carriers_hz: Sequence[float]) -> None:
         )
 
 
-class Discipline(Operator):
+class ClockCorrection(Operator):
     """Yields samples shaped (time, carriers), as a perfect clock would. Delay: nine seconds.
 
     It searches the band for the references, follows their phase, and turns each carrier back by
@@ -70,16 +70,16 @@ class Discipline(Operator):
 
     def process(self, record: Samples) -> Iterator[Samples | Health]:
         # Decisions fall at fixed counts of samples, wherever the blocks end.
-        stretch = SECONDS * max(1, round(record.rate_hz))
-        edges = range(-record.first % stretch or stretch, len(record.data), stretch)
+        period = SECONDS * max(1, round(record.rate_hz))
+        edges = range(-record.first % period or period, len(record.data), period)
         for start, end in pairwise([0, *edges, len(record.data)]):
             piece = replace(record, first=record.first + start, data=record.data[start:end])
             if self._lock:
                 yield from self._lock.take(piece)
-            time_s = record.anchor_s + piece.first // stretch * stretch / record.rate_hz
+            time_s = record.anchor_s + piece.first // period * period / record.rate_hz
             searching = not self._lock and abs(time_s - self._searched_s) >= _SEARCH_AGAIN_S
             surveyed = searching and self._survey.add(piece)
-            if (record.first + end) % stretch == 0:
+            if (record.first + end) % period == 0:
                 yield from self._search(time_s) if surveyed else self._review(time_s)
 
     def _search(self, time_s: float) -> Iterator[Health]:

@@ -1,4 +1,4 @@
-"""Finds a carrier's steady line, which is its ground wave, and takes it out of the spectrum."""
+"""Finds a carrier's ground wave, a tone of steady phase, and takes it out of the spectrum."""
 
 import math
 from collections.abc import Sequence
@@ -21,19 +21,19 @@ _FARTHEST_STEPS = 3.0
 _REACH_BINS = 32
 
 
-class LineCanceller:
-    """A quiet sky wave is a tone too, so a line must be steadier or far stronger than the rest."""
+class GroundWaveCanceller:
+    """A quiet sky wave is a tone too, so a ground wave must be steadier or far stronger."""
 
     def __init__(self) -> None:
         self._count = 0
         self._level = np.zeros(1)
         self._share = self._over_rest_db = 0.0
-        self._mean_hz = self._wander_hz = np.zeros(2)  # Of the line, and of what is left.
+        self._mean_hz = self._wander_hz = np.zeros(2)  # Of the ground wave, and of what is left.
 
     def subtract(
         self, around: Sequence[Spectrum], now: Spectrum, power: Floats, noise: float, trust: Floats
-    ) -> tracking.Line | None:
-        """Return the line, if there is one, and take it out of `power`."""
+    ) -> tracking.GroundWave | None:
+        """Return the ground wave, if there is one, and take it out of `power`."""
         self._count += 1
         weight = 1 / min(self._count, MEMORY)
         self._level = self._level + (np.log1p(power / noise) - self._level) / min(
@@ -42,27 +42,29 @@ class LineCanceller:
         peak = int((self._level * trust).argmax())
         if len(around) < 3 or max(power[peak] / noise, math.expm1(self._level[peak])) < MIN_SNR:
             return None
-        line, share = tracking.steady_line(
+        ground, share = tracking.steady_tone(
             np.array([spectrum.amplitudes[peak] for spectrum in around]),
             np.array([spectrum.time_s - now.time_s for spectrum in around]),
             float(now.offsets_hz[peak]),
             now.window_s,
         )
         self._share += (share - self._share) * weight
-        if self._share < _STEADY_SHARE or abs(line.amplitude) ** 2 < MIN_SNR * noise:
+        if self._share < _STEADY_SHARE or abs(ground.amplitude) ** 2 < MIN_SNR * noise:
             return None
         near, rest = slice(max(0, peak - _REACH_BINS), peak + _REACH_BINS + 1), power.copy()
-        shape = tracking.hann_response(now.offsets_hz[near] - line.offset_hz, now.window_s)
-        rest[near] = np.abs(now.amplitudes[near] - line.amplitude * shape) ** 2
-        if not self._stands_out(line, now, rest + noise, weight):
+        shape = tracking.hann_response(now.offsets_hz[near] - ground.offset_hz, now.window_s)
+        rest[near] = np.abs(now.amplitudes[near] - ground.amplitude * shape) ** 2
+        if not self._stands_out(ground, now, rest + noise, weight):
             return None
         power[near] = rest[near]
-        return line
+        return ground
 
-    def _stands_out(self, line: tracking.Line, now: Spectrum, rest: Floats, weight: float) -> bool:
-        over_rest_db = 10 * float(np.log10(abs(line.amplitude) ** 2 / rest.max()))
+    def _stands_out(
+        self, ground: tracking.GroundWave, now: Spectrum, rest: Floats, weight: float
+    ) -> bool:
+        over_rest_db = 10 * float(np.log10(abs(ground.amplitude) ** 2 / rest.max()))
         self._over_rest_db += (over_rest_db - self._over_rest_db) * weight
-        both_hz = np.array([line.offset_hz, now.offsets_hz[rest.argmax()]])
+        both_hz = np.array([ground.offset_hz, now.offsets_hz[rest.argmax()]])
         self._mean_hz = self._mean_hz + (both_hz - self._mean_hz) * weight
         farthest_hz = _FARTHEST_STEPS * tracking.typical_step_hz(now.carrier_hz)
         away_hz = np.minimum(np.abs(both_hz - self._mean_hz), farthest_hz)

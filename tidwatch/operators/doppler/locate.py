@@ -33,7 +33,7 @@ class RadioPath:
 class Locate(Operator):
     """Places each reading at the midpoint of its path.
 
-    A reference reports the steady line, which is the transmitter's own drift.
+    A reference reports the ground wave, which is the transmitter's own drift.
     """
 
     accepts = (Doppler,)
@@ -44,13 +44,13 @@ class Locate(Operator):
         self._reference = path.is_reference
 
     def process(self, record: Doppler) -> Iterator[Observation]:
-        line_hz = record.line_hz if self._reference else None
+        ground_wave_hz = record.ground_wave_hz if self._reference else None
         yield Observation(
             self._path.array,
             self._path.station,
             record.time_s,
             "doppler_hz",
-            record.doppler_hz if line_hz is None else line_hz,
+            record.doppler_hz if ground_wave_hz is None else ground_wave_hz,
             *self._midpoint_deg,
             sigma=record.sigma_hz,
             snr_db=record.snr_db,

@@ -30,6 +30,6 @@ class Strongest(Operator):
                 sigma_hz=resolution_hz * math.sqrt(noise / peak.power),
                 spread_hz=peak.spread_hz,
                 snr_db=10 * math.log10(peak.power / noise),
-                line_hz=None,
+                ground_wave_hz=None,
                 delay_s=record.window_s / 2,
             )

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tidwatch.operators.doppler.ground_wave import MEMORY, MIN_SNR, LineCanceller
+from tidwatch.operators.doppler.ground_wave import MEMORY, MIN_SNR, GroundWaveCanceller
 from tidwatch.science.doppler import tracking
 from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Doppler, Spectrum
 
-_LINE_REACH = 3  # Spectra on each side that a steady line is fitted to.
+_GROUND_WAVE_REACH = 3  # Spectra on each side that a ground wave is fitted to.
 _PATH_LAG = 3  # Spectra that the path search sees before it decides.
 _BREAK_S = 600.0  # After this long without spectra, the past says nothing.
-_LINE_LEAK = 10 ** (-32 / 10)  # What subtracting a line leaves of it.
+_GROUND_WAVE_LEAK = 10 ** (-32 / 10)  # What subtracting a ground wave leaves of it.
 _DEEP_FADE = 10 ** (-15 / 10)
 _DYNAMIC_RANGE = 10 ** (25 / 10)
 _RANGE_STEPS = 15  # How far from its usual place a sky wave goes unquestioned.
@@ -28,7 +28,7 @@ class _Step:
     spectrum: Spectrum
     sky_power: Floats
     noise: float
-    line: tracking.Line | None
+    ground: tracking.GroundWave | None
     predecessors: Indices
 
 
@@ -46,11 +46,11 @@ class Track(Operator):
         self._restart()
 
     def _restart(self) -> None:
-        self._spectra: deque[Spectrum] = deque(maxlen=2 * _LINE_REACH + 1)
+        self._spectra: deque[Spectrum] = deque(maxlen=2 * _GROUND_WAVE_REACH + 1)
         self._steps: deque[_Step] = deque()
         self._readings: deque[Doppler | None] = deque([None, None], maxlen=3)
         self._unsearched = self._searched = 0
-        self._canceller = LineCanceller()
+        self._canceller = GroundWaveCanceller()
         self._scores = np.zeros(1)
         self._sky_share = self._sky_power = self._spread_hz = 0.0
         self._usual_hz = self._last_hz = 0.0
@@ -62,7 +62,7 @@ class Track(Operator):
             self._usual_hz = float(record.offsets_hz.mean())
         self._spectra.append(record)
         self._unsearched += 1
-        if self._unsearched > _LINE_REACH:
+        if self._unsearched > _GROUND_WAVE_REACH:
             self._search()
         if len(self._steps) > _PATH_LAG:
             yield from self._release(self._decide())
@@ -91,9 +91,9 @@ class Track(Operator):
         range_hz = _RANGE_STEPS * step_hz
         away = np.abs(offsets_hz - self._usual_hz) / range_hz
         trust = 1 - _STRANGER_DISCOUNT * np.minimum(np.maximum(away - 1, 0), 1)
-        line = self._canceller.subtract(self._spectra, spectrum, power, noise, trust)
-        if line:  # Far from its own ground wave is no sky wave, but a sideband or a stranger.
-            far = np.minimum(away, np.abs(offsets_hz - line.offset_hz) / range_hz) > 2
+        ground = self._canceller.subtract(self._spectra, spectrum, power, noise, trust)
+        if ground:  # Far from its own ground wave is no sky wave, but a sideband or a stranger.
+            far = np.minimum(away, np.abs(offsets_hz - ground.offset_hz) / range_hz) > 2
             power[far] = np.minimum(power[far], noise)
         evidence = trust * np.log1p(power / (3 * noise + power.max() / _DYNAMIC_RANGE))
         scores, predecessors = tracking.best_predecessors(
@@ -101,12 +101,12 @@ class Track(Operator):
             (offsets_hz[1] - offsets_hz[0]) / step_hz,
         )
         self._scores = scores - scores.max() + evidence
-        self._steps.append(_Step(spectrum, power, noise, line, predecessors))
+        self._steps.append(_Step(spectrum, power, noise, ground, predecessors))
 
     def _decide(self) -> Doppler | None:
         """Read the oldest undecided spectrum where the best path crosses it."""
         step = self._steps.popleft()
-        if not step.line and step.sky_power.max() < MIN_SNR * step.noise:  # As most channels are.
+        if not step.ground and step.sky_power.max() < MIN_SNR * step.noise:  # As most are.
             self._sky_share -= self._sky_share * self._weight
             return None
         on_path = int(self._scores.argmax())
@@ -126,13 +126,13 @@ class Track(Operator):
             sigma_hz=math.sqrt(resolution_hz**2 / snr + peak.spread_hz * resolution_hz / 2),
             spread_hz=peak.spread_hz,
             snr_db=10 * math.log10(snr),
-            line_hz=step.line.offset_hz if step.line else None,
+            ground_wave_hz=step.ground.offset_hz if step.ground else None,
             delay_s=0.0,
         )
 
     def _choose(self, step: _Step, on_path: int) -> tracking.Peak | None:
-        """Return the sky wave, or the line when that is all there is, or None in a fade."""
-        spectrum, line = step.spectrum, step.line
+        """Return the sky wave, or the ground wave when that is all there is, or None in a fade."""
+        spectrum, ground = step.spectrum, step.ground
         step_hz, resolution_hz = (
             tracking.typical_step_hz(spectrum.carrier_hz),
             1 / spectrum.window_s,
@@ -141,8 +141,8 @@ class Track(Operator):
         sky = tracking.measure_peak(
             step.sky_power, spectrum.offsets_hz, on_path, reach_hz, spectrum.window_s
         )
-        line_power = abs(line.amplitude) ** 2 if line else 0.0
-        seen = sky.power > MIN_SNR * step.noise + _LINE_LEAK * line_power
+        ground_power = abs(ground.amplitude) ** 2 if ground else 0.0
+        seen = sky.power > MIN_SNR * step.noise + _GROUND_WAVE_LEAK * ground_power
         self._sky_share += (seen - self._sky_share) * self._weight
         lasting = self._sky_share > 0.3  # A lone peak is noise.
         if seen and lasting:
@@ -150,8 +150,8 @@ class Track(Operator):
             self._spread_hz += (sky.spread_hz - self._spread_hz) * self._weight
             if sky.power > _DEEP_FADE * self._sky_power:
                 return sky
-        if line and (not lasting or abs(self._last_hz - line.offset_hz) < resolution_hz / 2):
-            return tracking.Peak(line.offset_hz, 0.0, line_power)
+        if ground and (not lasting or abs(self._last_hz - ground.offset_hz) < resolution_hz / 2):
+            return tracking.Peak(ground.offset_hz, 0.0, ground_power)
         return None
 
     def _release(self, newest: Doppler | None) -> Iterator[Doppler]:

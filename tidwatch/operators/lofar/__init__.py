@@ -1,4 +1,4 @@
-"""The steps from TEC differences to events, after Boyde et al. (2025), in the order of use:
+"""From TEC differences to detections: gather, dejump, reject, transform, fit, cluster, detect.
 
-`gather`, `mend`, `reject`, `transform`, `fit`, `cluster`, `events`.
+May import: `stream`, the top of `operators` and `science`, and `science.lofar`.
 """

@@ -16,7 +16,7 @@ _CONTEXT = 48  # Columns before the new ones, from which a jump across a gap can
 _FLAT_COLUMNS = 12
 
 
-class Mend(Operator):
+class Dejump(Operator):
     """Yields `Epochs` with NaN for spikes, and no jumps. Delay: six columns.
 
     A glitch is `sigmas` times a station's usual step. The median step of all stations is taken
@@ -36,15 +36,15 @@ class Mend(Operator):
     def process(self, record: Epochs | Silence) -> Iterator[Epochs | Silence]:
         if isinstance(record, Silence):
             if self._past:
-                yield from self._mend(self._past, self._past.stop)
+                yield from self._dejump(self._past, self._past.stop)
             yield record
             return
         self._past = record.after(self._past, max(_MEMORY_S, _CONTEXT * record.step_s))
         if self._past is record:
             self._done, self._level, self._offsets = record.first, 0.0, {}
-        yield from self._mend(self._past, record.stop - glitches.REACH)
+        yield from self._dejump(self._past, record.stop - glitches.REACH)
 
-    def _mend(self, past: Epochs, stop: int) -> Iterator[Epochs]:
+    def _dejump(self, past: Epochs, stop: int) -> Iterator[Epochs]:
         if stop <= self._done:
             return
         start, end = self._done - past.first, stop - past.first

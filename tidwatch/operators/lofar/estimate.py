@@ -142,10 +142,10 @@ def _average(fits: Fits, weights: Floats) -> tuple[Floats, Floats]:
 def _false_alarms_per_day(fits: Fits, period_s: float) -> float:
     """Judge by the best fit, and by what those too far from it to share its noise add."""
     best = int(fits.evidence.argmax())
-    spells = np.rint((fits.times_s - fits.times_s[best]) / (_INDEPENDENT_PERIODS * period_s))
+    blocks = np.rint((fits.times_s - fits.times_s[best]) / (_INDEPENDENT_PERIODS * period_s))
     evidence = _CHANCE_EVIDENCE + sum(
-        max(float(fits.evidence[spells == each].max()) - _CHANCE_EVIDENCE, 0)
-        for each in np.unique(spells)
+        max(float(fits.evidence[blocks == each].max()) - _CHANCE_EVIDENCE, 0)
+        for each in np.unique(blocks)
     )
     return max(_TRIALS_PER_PERIOD * 86400 / period_s * math.exp(-evidence), 1e-9)
 

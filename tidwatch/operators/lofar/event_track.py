@@ -54,7 +54,7 @@ class Events(Operator):
 
     A fit joins the open wave whose period and velocity it shares. A wave is announced
     once noise would match it less often than `false_alarms_per_day`. It ends when three periods
-    have been searched without it, or with its stretch. Given the `site_deg` at which the line of
+    have been searched without it, or with its scan. Given the `site_deg` at which the line of
     sight begins, short periods are tested for alignment with the geomagnetic field.
     """
 

@@ -26,7 +26,7 @@ class Gather(Operator):
 
     A frame goes out when half the stations have passed it; what comes later is dropped. The grid's
     step follows the cadence. A gap of five minutes, a new pointing or a slower cadence ends the
-    stretch with a `Silence`. Ten minutes of `Tick`s alone give one too, but the stretch may go on.
+    scan with a `Silence`. Ten minutes of `Tick`s alone give one too, but the scan may go on.
     """
 
     accepts = (Observation, Tick)

@@ -1,6 +1,6 @@
 """What the steps hand each other. None of it is stored.
 
-A *stretch* is unbroken data from one pointing. A `Silence` between these records says that no
+A *scan* is unbroken data from one pointing. A `Silence` between these records says that no
 more is coming for now: each step gives up what it holds back.
 """
 
@@ -21,7 +21,7 @@ class Epochs:
     """Consecutive columns of one time grid, as known at `time_s`.
 
     `layers` is shaped (4, stations, columns): the mean value, time, latitude and longitude in
-    each bin, or NaN. Column `i` is centred on ``(first + i + 0.5) * step_s``; the stretch began
+    each bin, or NaN. Column `i` is centred on ``(first + i + 0.5) * step_s``; the scan began
     with column `since`. `sigmas` and `positions_m` give the noise and the rough place of each
     usable station, and `faults` names the others.
     """
@@ -48,7 +48,7 @@ class Epochs:
         return replace(self, first=first, layers=self.layers[:, :, first - self.first :])
 
     def after(self, past: Self | None, keep_s: float) -> Self:
-        """Return these columns with the last `keep_s` of their stretch's `past` in front."""
+        """Return these columns with the last `keep_s` of their scan's `past` in front."""
         if past is None or (past.since, past.step_s) != (self.since, self.step_s):
             return self
         kept = past.layers[:, :, -round(keep_s / self.step_s) :]

@@ -44,7 +44,7 @@ class Transform(Operator):
     """Yields `Cells`, then `Searched`, for each frame. Delay: 2.3 periods.
 
     Each period is sampled ten times in the width of its cone of influence. A cell waits until its
-    whole wavelet has data. At the start of a stretch and at a `Silence`, wavelets are cut short to
+    whole wavelet has data. At the start of a scan and at a `Silence`, wavelets are cut short to
     reach the cone's edge, and nothing inside the cone is used. A cell passes if the median remote
     station, against the array's middle, has `snr` times the power of white noise.
     """
@@ -194,11 +194,11 @@ def _layouts(past: Epochs, rows: Mask, times_s: Floats) -> tuple[Floats, Floats,
     part = past.from_column(int(moments_s.min() / past.step_s) - _MARGIN)
     part = replace(part, layers=part.layers[:, rows])
     places_deg = np.stack([_sampled(part, layer, moments_s).T for layer in (LAT, LON)], axis=-1)
-    stretch = 1 + past.alt_km * 1e3 / geometry.EARTH_RADIUS_M
+    at_height = 1 + past.alt_km * 1e3 / geometry.EARTH_RADIUS_M
     layouts = []
     for trio_deg in places_deg.reshape(len(chosen), 3, -1, 2):
         centre_deg = geometry.centre(trio_deg[0])
-        now_m, before_m, after_m = stretch * geometry.project(trio_deg, centre_deg)
+        now_m, before_m, after_m = at_height * geometry.project(trio_deg, centre_deg)
         layouts.append((now_m, centre_deg, np.median(after_m - before_m, axis=0) / (2 * _DRIFT_S)))
     positions_m, centres_deg, drifts_m_s = map(np.array, zip(*layouts, strict=True))
     return positions_m[which], centres_deg[which], drifts_m_s[which]

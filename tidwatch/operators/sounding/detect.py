@@ -10,21 +10,21 @@ from tidwatch.operators import describe
 from tidwatch.operators.sounding.windows import STEPS, Window
 from tidwatch.science import geometry
 from tidwatch.science.sounding.grid import Grid
-from tidwatch.science.sounding.samples import Cloud, Columns, TooFewError
+from tidwatch.science.sounding.samples import Columns, SampleSet, TooFewError
 from tidwatch.science.sounding.search import search
 from tidwatch.science.sounding.wave import Wave, alike
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import QUANTITIES, Event, Health, Kind, Silence
 
 _MOST_PEAKS = 4
-_KEEPS_ALIVE = 0.05  # The p-value of a sighting that is too weak to start an event.
+_KEEPS_ALIVE = 0.05  # The p-value of a detection that is too weak to start an event.
 _MISSES = 2
 _QUIET_PERIODS = 1.25
 
 
 @dataclass(eq=False)
 class _Track:
-    """An event, and the clearest sighting of its wave. `event.end_s` is the latest sign of it."""
+    """An event, and the clearest detection of its wave. `event.end_s` is the latest sign of it."""
 
     best: Wave
     event: Event
@@ -34,7 +34,7 @@ class _Track:
 class Waves(Operator):
     """Yields `Event`s with a vertical wavelength and an elevation, where the samples give them.
 
-    `prepare` turns a window's table of one quantity into a cloud, and the grid to search it on.
+    `prepare` turns a window's table of one quantity into samples, and the grid to search them on.
     """
 
     accepts = (Window, Silence)
@@ -43,7 +43,7 @@ class Waves(Operator):
     def __init__(
         self,
         instrument: str,
-        prepare: Callable[[Columns, str], tuple[Cloud, Grid]],
+        prepare: Callable[[Columns, str], tuple[SampleSet, Grid]],
         false_alarms_per_day: float,
         watch_points: Mapping[str, geometry.Place],
     ) -> None:
@@ -85,31 +85,31 @@ class Waves(Operator):
             yield self._end(track, "cut_short")
 
     def _search(self, window: Window) -> Iterator[Event]:
-        cloud, grid = self._prepare(window.table, window.quantity)
-        if not cloud.spans_a_plane:
+        samples, grid = self._prepare(window.table, window.quantity)
+        if not samples.spans_a_plane:
             raise TooFewError("too few stations, or stations in a line")
         starts_at = min(self._limit / _searches_per_day(window), _KEEPS_ALIVE)
-        for wave in search(cloud, grid, _KEEPS_ALIVE if self._open else starts_at, _MOST_PEAKS):
+        for wave in search(samples, grid, _KEEPS_ALIVE if self._open else starts_at, _MOST_PEAKS):
             assert wave.span_s
             assert wave.p_value
-            if track := next((t for t in self._open if _same(cloud, t.best, wave)), None):
+            if track := next((t for t in self._open if _same(samples, t.best, wave)), None):
                 if track.misses:
-                    yield self._update(track, wave, cloud, window)
-            elif wave.p_value <= starts_at and not self._is_echo(cloud, wave):
-                self._open.append(_Track(wave, self._event(wave, cloud, window)))
+                    yield self._update(track, wave, samples, window)
+            elif wave.p_value <= starts_at and not self._is_echo(samples, wave):
+                self._open.append(_Track(wave, self._event(wave, samples, window)))
                 yield replace(self._open[-1].event, end_s=None)
 
-    def _is_echo(self, cloud: Cloud, wave: Wave) -> bool:
+    def _is_echo(self, samples: SampleSet, wave: Wave) -> bool:
         """A window goes on seeing a wave that has ended."""
         assert wave.span_s
         return any(
-            _same(cloud, track.best, wave) and wave.span_s[0] < (track.event.end_s or 0)
+            _same(samples, track.best, wave) and wave.span_s[0] < (track.event.end_s or 0)
             for track in self._ended
             if wave.span_s[1] < track.event.time_s + wave.period_s
         )
 
-    def _update(self, track: _Track, wave: Wave, cloud: Cloud, window: Window) -> Event:
-        old, new = track.event, self._event(wave, cloud, window)
+    def _update(self, track: _Track, wave: Wave, samples: SampleSet, window: Window) -> Event:
+        old, new = track.event, self._event(wave, samples, window)
         assert old.end_s
         assert new.end_s
         # Once the start has left the window, the window's edge passes for it.
@@ -137,7 +137,7 @@ class Waves(Operator):
         track.event = replace(track.event, time_s=self._time_s, status="ended", flags=flags)
         return track.event
 
-    def _event(self, wave: Wave, cloud: Cloud, window: Window) -> Event:
+    def _event(self, wave: Wave, samples: SampleSet, window: Window) -> Event:
         assert wave.span_s
         assert wave.p_value
         taken = [track.event.id for track in (*self._open, *self._ended)]
@@ -145,10 +145,10 @@ class Waves(Operator):
             describe.event_id(window.array, window.time_s, taken),
             window.time_s,
             "started",
-            kind(wave, cloud),
+            kind(wave, samples),
             window.array,
             self._instrument,
-            cloud.stations,
+            samples.stations,
             wave.span_s[0],
             window.time_s,
             wave.span_s[1],
@@ -161,14 +161,14 @@ class Waves(Operator):
             details={
                 "vertical_wavelength_km": wave.vertical_wavelength_km,
                 "elevation_deg": wave.elevation_deg,
-                **describe.place(cloud.centre_deg),
+                **describe.place(samples.centre_deg),
             },
         )
         if event.kind == "simultaneous":
             return event
         assert wave.speed_m_s
         arrivals = describe.arrivals(
-            self._watch_points, cloud.centre_deg, event.start_s, wave.slowness_s_m
+            self._watch_points, samples.centre_deg, event.start_s, wave.slowness_s_m
         )
         return replace(
             event,
@@ -182,12 +182,12 @@ class Waves(Operator):
         )
 
 
-def kind(wave: Wave, cloud: Cloud) -> Kind:
+def kind(wave: Wave, samples: SampleSet) -> Kind:
     """Return whether a wave is a TID, too fast for one, or keeps pace with dawn or dusk."""
     if wave.speed_m_s is None or wave.speed_m_s > describe.FASTEST_M_S:
         return "simultaneous"
-    times_s = np.linspace(*(wave.span_s or cloud.span_s), 9).tolist()
-    if describe.follows_terminator(cloud.centre_deg, times_s, wave.slowness_s_m):
+    times_s = np.linspace(*(wave.span_s or samples.span_s), 9).tolist()
+    if describe.follows_terminator(samples.centre_deg, times_s, wave.slowness_s_m):
         return "terminator"
     return "tid"
 
@@ -196,8 +196,8 @@ def _searches_per_day(window: Window) -> float:
     return STEPS * 86400 / window.length_s
 
 
-def _same(cloud: Cloud, first: Wave, second: Wave) -> bool:
-    return alike(cloud, np.array(first.frequencies), np.array(second.frequencies))
+def _same(samples: SampleSet, first: Wave, second: Wave) -> bool:
+    return alike(samples, np.array(first.frequencies), np.array(second.frequencies))
 
 
 def _vagueness(wave: Wave) -> float:

@@ -65,7 +65,7 @@ class Pairs:
             total += table.take((north + _FINE * (width // 2))[:, None] + east, mode="clip")
         return total / len(self.curves)
 
-    def climb(self, slowness_s_m: Floats) -> "Summit":
+    def climb(self, slowness_s_m: Floats) -> "Peak":
         """Go from a slowness to the nearest peak of the mean correlation, by Newton's method."""
         baselines, longest_step = self.baselines, self.curves.shape[1] / 30
         for _ in range(6):
@@ -81,11 +81,11 @@ class Pairs:
         height = min(float(heights.sum()) / len(baselines), 1 - 1e-6)
         bend = max(-float(curvatures.sum()) / len(baselines), 1e-12)
         period = math.tau * math.sqrt(max(height, 1e-6) / bend)
-        return Summit(slowness_s_m, height, sharpness / len(baselines), period)
+        return Peak(slowness_s_m, height, sharpness / len(baselines), period)
 
 
 @dataclass(frozen=True, slots=True)
-class Summit:
+class Peak:
     """A peak of the mean correlation: its Hessian is ``-sharpness``, its `period` in samples."""
 
     slowness_s_m: Floats

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from tidwatch.science.array.beam import Pairs, Summit, unit_disc
+from tidwatch.science.array.beam import Pairs, Peak, unit_disc
 from tidwatch.science.types import Floats
 
 SLOWEST_M_S = 100.0
@@ -21,7 +21,7 @@ _FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
 class PlaneWave:
     """A fit, the pairs that it rests on, and the station left out of them, if any."""
 
-    summit: Summit
+    peak: Peak
     pairs: Pairs
     left_out: int | None
 
@@ -39,7 +39,7 @@ def cells(pairs: Pairs, slowness_s_m: Floats, period: float) -> Floats:
     return np.asarray(area * (slowness_s_m**2).sum(axis=-1))
 
 
-def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, freedom: float) -> PlaneWave:
+def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
     """Climb from the best slowness on the grid; `on_grid` is ``pairs.at(grid)``."""
     whole = PlaneWave(pairs.climb(grid[on_grid.sum(axis=1).argmax()]), pairs, None)
     if stations <= _FEWEST_AFTER_LEAVING_OUT:
@@ -50,10 +50,10 @@ def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, freedom: flo
     rest = pairs.without(odd)
     if not rest.spans_a_plane():
         return whole
-    summit = rest.climb(grid[point])
-    with_odd = float(pairs.at(summit.slowness_s_m[None])[0, ~others[:, odd]].mean())
+    peak = rest.climb(grid[point])
+    with_odd = float(pairs.at(peak.slowness_s_m[None])[0, ~others[:, odd]].mean())
     # What the odd station does not share with the rest, against what they do not with each other.
-    ratio = (1 + summit.correlation - 2 * with_odd) / (1 - summit.correlation)
-    chance = stations * fdtrc(freedom, max((stations - 2) * freedom - 2, 1), max(ratio, 0))
-    at_odds = chance < _ODD_STATION_CHANCE and summit.correlation - with_odd > _HARMLESS_SHORTFALL
-    return PlaneWave(summit, rest, odd) if at_odds else whole
+    ratio = (1 + peak.correlation - 2 * with_odd) / (1 - peak.correlation)
+    chance = stations * fdtrc(dof, max((stations - 2) * dof - 2, 1), max(ratio, 0))
+    at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
+    return PlaneWave(peak, rest, odd) if at_odds else whole

@@ -17,12 +17,12 @@ from tidwatch.science.array import bands
 from tidwatch.science.types import Floats
 
 _NOISE_TRIALS = 25.0  # For searching every band and window.
-_STANDSTILL_TRIALS_PER_DAY = 1200.0
+_ZERO_LAG_TRIALS_PER_DAY = 1200.0
 _HISTORY_PERIODS = 12
 _MOST_BORROWED = 40.0
 
 
-def freedom(products: Floats, window: int) -> float:
+def dof(products: Floats, window: int) -> float:
     """Return the independent samples in a window, by Bartlett's formula.
 
     `products` are those of two stations' autocorrelations, from lag 0 on. The result is one over
@@ -33,18 +33,18 @@ def freedom(products: Floats, window: int) -> float:
 
 
 @lru_cache(maxsize=1024)
-def red_freedom(period: float, window: int) -> float:
-    """Return `freedom` for red noise in the band around `period`."""
-    return freedom(bands.red_autocorrelation(period) ** 2, window)
+def red_degrees_of_freedom(period: float, window: int) -> float:
+    """Return `dof` for red noise in the band around `period`."""
+    return dof(bands.red_autocorrelation(period) ** 2, window)
 
 
-def _measured_freedom(traces: Floats, window: int) -> float:
+def _measured_degrees_of_freedom(traces: Floats, window: int) -> float:
     count, length = traces.shape
     size = scipy.fft.next_fast_len(length + window, real=True)
     covariances = scipy.fft.irfft(np.abs(scipy.fft.rfft(traces, size)) ** 2, size)
     covariances = covariances[:, : min(length, window)]
     each = covariances / (covariances[:, :1] + 1e-300)
-    return freedom((each.sum(axis=0) ** 2 - (each**2).sum(axis=0)) / (count * (count - 1)), window)
+    return dof((each.sum(axis=0) ** 2 - (each**2).sum(axis=0)) / (count * (count - 1)), window)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,10 +53,10 @@ class Noise:
 
     stations: int
     windows_per_day: float
-    red_freedom: float
-    freedom: float  # Per station, as the data's own spectrum has it.
+    red_degrees_of_freedom: float
+    dof: float  # Per station, as the data's own spectrum has it.
     background: float  # The power that stations did not share, before the window.
-    background_freedom: float
+    background_dof: float
 
     @classmethod
     def measure(
@@ -68,18 +68,18 @@ class Noise:
         recent = recent / (np.sqrt((recent[:, -window:] ** 2).mean(axis=1, keepdims=True)) + 1e-150)
         before = recent[:, :-window]
         before = before[:, np.count_nonzero(before, axis=0) >= max(3, count - 1)]
-        red = own = red_freedom(period, window)
+        red = own = red_degrees_of_freedom(period, window)
         background, borrowed = 1 - correlation, 0.0
         if before.shape[1] > period:
             median_of_chi_square = (1 - 2 / (9 * (count - 1))) ** 3
             background = float(np.median(before.var(axis=0, ddof=1))) / median_of_chi_square
             borrowed = min(0.8 * (count - 1) * before.shape[1] / period, _MOST_BORROWED)
         if before.shape[1] > 2 * period:
-            own = min(own, _measured_freedom(before, window))
+            own = min(own, _measured_degrees_of_freedom(before, window))
         # A misfit far above the background is something new, with a spectrum of its own.
         usual = min(1.0, 1.5 * background / (1 - correlation))
         if usual < 1:
-            own = usual * own + (1 - usual) * min(own, _measured_freedom(recent, window))
+            own = usual * own + (1 - usual) * min(own, _measured_degrees_of_freedom(recent, window))
         return cls(count, 86400 / (window * step_s), red, own, background, borrowed * usual**2)
 
     def chance_per_day(self, correlation: float, cells: float) -> float:
@@ -87,32 +87,32 @@ class Noise:
 
         `cells` counts the distinct plane waves that are at least as fast as the one found.
         """
-        misfit, residual = 1 - correlation, max((self.stations - 1) * self.freedom - 2, 1)
+        misfit, residual = 1 - correlation, max((self.stations - 1) * self.dof - 2, 1)
         beam = max(1 + (self.stations - 1) * correlation, 0)
 
-        def per_window(noise: float, noise_freedom: float) -> float:
+        def per_window(noise: float, noise_dof: float) -> float:
             # The higher a peak of a random field, the narrower, and the more of them fit in.
-            height = self.freedom * beam / (noise + self.freedom * beam / noise_freedom)
-            tail = float(fdtrc(self.freedom, noise_freedom, beam / noise))
+            height = self.dof * beam / (noise + self.dof * beam / noise_dof)
+            tail = float(fdtrc(self.dof, noise_dof, beam / noise))
             return tail * (1 + cells * height) * math.sqrt(max(height, 1))
 
         pooled = self._pooled(misfit, residual, self.background)
         chance = min(per_window(misfit, residual), per_window(*pooled))
         return _NOISE_TRIALS * self.windows_per_day * chance
 
-    def standstill_chance(self, correlation: float, at_rest: float, stations: int) -> float:
+    def zero_lag_chance(self, correlation: float, at_rest: float, stations: int) -> float:
         """Return the chance that simultaneous motion would gain this much from two lags' worth."""
-        misfit, residual = 1 - correlation, (stations - 1) * self.red_freedom - 2
-        noise, noise_freedom = self._pooled(misfit, residual, min(self.background, 3 * misfit))
-        gain = (stations - 1) * max(correlation - at_rest, 0) * self.red_freedom
-        return float(fdtrc(2, noise_freedom, gain / (2 * noise)))
+        misfit, residual = 1 - correlation, (stations - 1) * self.red_degrees_of_freedom - 2
+        noise, noise_dof = self._pooled(misfit, residual, min(self.background, 3 * misfit))
+        gain = (stations - 1) * max(correlation - at_rest, 0) * self.red_degrees_of_freedom
+        return float(fdtrc(2, noise_dof, gain / (2 * noise)))
 
     def _pooled(self, misfit: float, residual: float, background: float) -> tuple[float, float]:
-        total = residual + self.background_freedom
-        mean = (residual * misfit + self.background_freedom * background) / total
+        total = residual + self.background_dof
+        mean = (residual * misfit + self.background_dof * background) / total
         return max(misfit, mean), total
 
 
-def standstill_per_day(with_all: float, without_one: float) -> float:
-    """Turn two `standstill_chance`s into a rate. Travel must not rest on a single station."""
-    return max(_STANDSTILL_TRIALS_PER_DAY * with_all, 3 * without_one)
+def zero_lag_per_day(with_all: float, without_one: float) -> float:
+    """Turn two `zero_lag_chance`s into a rate. Travel must not rest on a single station."""
+    return max(_ZERO_LAG_TRIALS_PER_DAY * with_all, 3 * without_one)

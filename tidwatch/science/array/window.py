@@ -1,4 +1,4 @@
-"""A stretch of an array's traces, and the sinusoid that runs through it."""
+"""A window of an array's traces, and the sinusoid that runs through it."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ from scipy import ndimage
 from tidwatch.science.array import beam
 from tidwatch.science.types import Floats, Mask
 
-MOST_PERIODS = 12.0  # The stretch that is fitted, in a wave that goes on and on.
+MOST_PERIODS = 12.0  # The window that is fitted, in a wave that goes on and on.
 _SHORTEST_PERIOD_S = 300.0
 _LONGEST_SPANS = 1.1
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class Window:
     """Evenly sampled traces, shaped (stations, times). Times and periods count samples."""
 
     values: Floats
@@ -28,11 +28,11 @@ class Stretch:
         """Return how many samples after the array's centre a wave reaches each station."""
         return self.positions_m @ slowness_s_m / self.step_s
 
-    def only(self, rows: Sequence[int]) -> "Stretch":
+    def only(self, rows: Sequence[int]) -> "Window":
         """Return some of the stations."""
-        return Stretch(self.values[rows], self.present[rows], self.positions_m[rows], self.step_s)
+        return Window(self.values[rows], self.present[rows], self.positions_m[rows], self.step_s)
 
-    def mended(self, slowness_s_m: Floats, longest: float) -> "Stretch":
+    def dejumped(self, slowness_s_m: Floats, longest: float) -> "Window":
         """Bridge short gaps with what the other stations saw, so that filters do not ring."""
         lags, index = self.lags(slowness_s_m), np.arange(self.values.shape[1])
         values, present = self.values.copy(), self.present.copy()
@@ -47,7 +47,7 @@ class Stretch:
                 typical = np.delete(others, row, axis=0).mean(axis=0)
                 own = np.interp(index, index[measured], (self.values[row] - typical)[measured])
                 values[row, gaps], present[row, gaps] = (typical + own)[gaps], True
-        return Stretch(values, present, self.positions_m, self.step_s)
+        return Window(values, present, self.positions_m, self.step_s)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,16 +61,16 @@ class Oscillation:
 
 
 def oscillation(
-    stretch: Stretch, slowness_s_m: Floats, period: float, first: float, last: float
+    window: Window, slowness_s_m: Floats, period: float, first: float, last: float
 ) -> Oscillation:
     """Find the Lomb-Scargle peak near `period` in the unfiltered traces, aligned on a wave."""
-    lags = stretch.lags(slowness_s_m)
-    last = min(max(last + period / 4, first + 1.5 * period), stretch.values.shape[1] - 1)
+    lags = window.lags(slowness_s_m)
+    last = min(max(last + period / 4, first + 1.5 * period), window.values.shape[1] - 1)
     first = max(0, min(first - period / 4, last - 1.5 * period), last - MOST_PERIODS * period)
     part = slice(round(first), round(last) + 1)
-    known = beam.align(stretch.present.astype(float), lags)[:, part] > 0.999
+    known = beam.align(window.present.astype(float), lags)[:, part] > 0.999
     known[known.sum(axis=1) <= 4] = False
-    values = beam.align(stretch.values, lags)[:, part]
+    values = beam.align(window.values, lags)[:, part]
     times = np.arange(values.shape[1]) - values.shape[1] / 2
     periods = period * np.geomspace(1 / 1.6, 1.6, 95)
     phases = (math.tau * times / periods[:, None]).astype(np.float32)
@@ -101,7 +101,7 @@ def oscillation(
         left[inside] += rest - wave + wave @ trend @ trend.T
     left /= np.maximum(known.sum(axis=0), 1)
     found, amplitude = float(periods[best]), float(abs(fitted[best]))
-    trials = max(1.0, len(times) * stretch.step_s / _SHORTEST_PERIOD_S)
+    trials = max(1.0, len(times) * window.step_s / _SHORTEST_PERIOD_S)
     rms = math.sqrt(max(np.nan_to_num(power[best]), 0) / max(known.sum(), 1))
     return Oscillation(found, amplitude, rms, min(1.0, trials * _chance(amplitude, found, left)))
 
@@ -112,5 +112,5 @@ def _chance(amplitude: float, period: float, left: Floats) -> float:
     memory = min(max(float(left[1:] @ left[:-1]) / len(left) / variance, 0.0), 0.999)
     colour = (1 - memory**2) / (1 + memory**2 - 2 * memory * math.cos(2 * math.pi / period))
     height = len(left) * amplitude**2 / (4 * variance * colour)
-    freedom = max(len(left) * (1 - memory**2) / (1 + memory**2) - 4, 1.0)
-    return math.exp(-freedom / 2 * math.log1p(2 * height / freedom))
+    dof = max(len(left) * (1 - memory**2) / (1 + memory**2) - 4, 1.0)
+    return math.exp(-dof / 2 * math.log1p(2 * height / dof))

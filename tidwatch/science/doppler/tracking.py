@@ -10,7 +10,7 @@ from tidwatch.science.types import Complexes, Floats, Indices
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class GroundWave:
     """A tone of steady phase: a ground wave, or a transmitter's leak."""
 
     offset_hz: float
@@ -45,9 +45,9 @@ def noise_power(power: Floats) -> float:
     return max(float(np.partition(power, middle)[middle]) / math.log(2), floor)
 
 
-def steady_line(
+def steady_tone(
     phasors: Complexes, times_s: Floats, bin_hz: float, window_s: float
-) -> tuple[Line, float]:
+) -> tuple[GroundWave, float]:
     """Fit one tone to a bin's values in several spectra, as it stands at time 0.
 
     Returns the tone and the share of the bin's power that it explains.
@@ -60,7 +60,7 @@ def steady_line(
     cycles = error_hz * window_s
     gain = np.sinc(cycles) / (1 - cycles**2)
     amplitude = _smoothing_weights(tuple(times_s.round(3))) @ still / gain
-    return Line(bin_hz + error_hz, complex(amplitude)), float(share)
+    return GroundWave(bin_hz + error_hz, complex(amplitude)), float(share)
 
 
 @lru_cache(maxsize=64)

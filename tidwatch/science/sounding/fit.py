@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tidwatch.science.sounding.samples import Cloud
+from tidwatch.science.sounding.samples import SampleSet
 from tidwatch.science.types import Floats
 
 _MOST_STEPS = 12
-# Steps are in cycles across the cloud, in which a peak is about one wide.
+# Steps are in cycles across the samples, in which a peak is about one wide.
 _LONGEST_STEP = 0.3
 _SETTLED = 2e-3
 
@@ -28,16 +28,16 @@ class Fit:
     residual: Floats
 
 
-def refine(cloud: Cloud, flat: Floats, start: Floats, bounds: tuple[Floats, Floats]) -> Fit:
+def refine(samples: SampleSet, flat: Floats, start: Floats, bounds: tuple[Floats, Floats]) -> Fit:
     """Climb from frequencies shaped (waves, 4) to those that best explain flattened values."""
-    best, step = _linearised(cloud, flat, start)
+    best, step = _linearised(samples, flat, start)
     for _ in range(_MOST_STEPS):
-        size = np.abs(step * cloud.extents).max()
+        size = np.abs(step * samples.extents).max()
         step = step * _LONGEST_STEP / max(size, _LONGEST_STEP)
         moved = np.clip(best.frequencies + step, *bounds)
-        if np.abs((moved - best.frequencies) * cloud.extents).max() < _SETTLED:
+        if np.abs((moved - best.frequencies) * samples.extents).max() < _SETTLED:
             break
-        trial, onward = _linearised(cloud, flat, moved)
+        trial, onward = _linearised(samples, flat, moved)
         if trial.residual @ trial.residual < best.residual @ best.residual:
             best, step = trial, onward
         else:
@@ -45,22 +45,22 @@ def refine(cloud: Cloud, flat: Floats, start: Floats, bounds: tuple[Floats, Floa
     return best
 
 
-def _linearised(cloud: Cloud, flat: Floats, frequencies: Floats) -> tuple[Fit, Floats]:
+def _linearised(samples: SampleSet, flat: Floats, frequencies: Floats) -> tuple[Fit, Floats]:
     """Return the fit at these frequencies, and the Gauss-Newton step from them."""
-    count, free = len(frequencies), np.flatnonzero(cloud.extents)
-    angles = 2 * np.pi * cloud.coordinates @ frequencies.T
+    count, free = len(frequencies), np.flatnonzero(samples.extents)
+    angles = 2 * np.pi * samples.coordinates @ frequencies.T
     cosines, sines = np.cos(angles), np.sin(angles)
-    basis = cloud.flatten(np.hstack([cosines, sines]))
+    basis = samples.flatten(np.hstack([cosines, sines]))
     a, b = (_inverse(basis) @ (basis.T @ flat)).reshape(2, count)
     waves = basis[:, :count] * a + basis[:, count:] * b
     residual = flat - waves.sum(axis=1)
 
     amplitudes = np.hypot(a, b)
     # Slopes are taken for unit amplitude and extent, so that all columns are of one size.
-    units = 1 / np.outer(np.maximum(amplitudes, 1e-100), cloud.extents[free])
+    units = 1 / np.outer(np.maximum(amplitudes, 1e-100), samples.extents[free])
     turned = 2 * np.pi * (b * cosines - a * sines)
-    slopes = turned[:, :, None] * cloud.coordinates[:, None, free] * units
-    columns = np.hstack([basis, cloud.flatten(slopes.reshape(len(flat), -1))])
+    slopes = turned[:, :, None] * samples.coordinates[:, None, free] * units
+    columns = np.hstack([basis, samples.flatten(slopes.reshape(len(flat), -1))])
     inverse = _inverse(columns)[2 * count :]
     step, covariances = np.zeros((count, 4)), np.zeros((count, 4, 4))
     step[:, free] = (inverse @ (columns.T @ residual)).reshape(count, -1) * units

@@ -7,7 +7,7 @@ import scipy
 
 from tidwatch.errors import InputError
 from tidwatch.science.sounding.periodogram import check_size
-from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud
+from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats, Indices
 
 Grid = tuple[Floats, ...]
@@ -31,24 +31,24 @@ PAPER: Grid = (
 )
 
 
-def paper_grid(cloud: Cloud) -> Grid:
+def paper_grid(samples: SampleSet) -> Grid:
     """Return the paper's 126,126 cells, less the axes along which the samples do not vary."""
-    pairs = zip(PAPER, cloud.extents, strict=True)
+    pairs = zip(PAPER, samples.extents, strict=True)
     return tuple(axis if extent else np.zeros(1) for axis, extent in pairs)
 
 
-def default_grid(cloud: Cloud, shortest_km: float | None = None) -> Grid:
-    """Return a grid as fine as the cloud's extent calls for, and as wide as its spacing allows."""
-    shortest_s, longest_s = cloud.periods_s
-    steps = [1 / (_CELLS_PER_PEAK * extent) if extent else math.inf for extent in cloud.extents]
+def default_grid(samples: SampleSet, shortest_km: float | None = None) -> Grid:
+    """Return a grid as fine as the samples' extent needs, and as wide as their spacing allows."""
+    shortest_s, longest_s = samples.periods_s
+    steps = [1 / (_CELLS_PER_PEAK * extent) if extent else math.inf for extent in samples.extents]
     count = max(3, math.ceil((1 / shortest_s - 1 / longest_s) / steps[TIME]) + 1)
-    up = 1 / max(_SHORTEST_VERTICAL_KM, 2 * _height_spacing_km(cloud))
+    up = 1 / max(_SHORTEST_VERTICAL_KM, 2 * _height_spacing_km(samples))
 
     def shape(across: float) -> list[int]:
         reaches = zip((up, across, across), steps[UP:], strict=True)
         return [count, *(2 * math.ceil(reach / step) + 1 for reach, step in reaches)]
 
-    across = 1 / (shortest_km or _shortest_km(cloud))
+    across = 1 / (shortest_km or _shortest_km(samples))
     if not shortest_km:
         across /= np.clip(math.sqrt(math.prod(shape(across)) / _USUAL_CELLS), 1, _MOST_COARSENING)
     try:
@@ -74,16 +74,16 @@ def tallest(grid: Grid, power: Floats) -> Floats:
     return np.asarray(cells_at(grid, np.array([power.argmax()]))[0])
 
 
-def _height_spacing_km(cloud: Cloud) -> float:
-    rises_km = np.diff(cloud.coordinates[:, UP])
+def _height_spacing_km(samples: SampleSet) -> float:
+    rises_km = np.diff(samples.coordinates[:, UP])
     return float(np.median(rises_km[rises_km > 0])) if (rises_km > 0).any() else 0.0
 
 
-def _shortest_km(cloud: Cloud) -> float:
+def _shortest_km(samples: SampleSet) -> float:
     """Irregular sites see past the limit of twice their spacing, if there are enough of them."""
-    places_km = np.unique(cloud.places_km.round(), axis=0)
+    places_km = np.unique(samples.places_km.round(), axis=0)
     if len(places_km) < 2:
         return _SHORTEST_KM
     spacing_km = float(np.median(scipy.spatial.KDTree(places_km).query(places_km, [2])[0]))
     by_spacing_km = spacing_km * (0.5 if len(places_km) >= 6 else 1.0)
-    return max(by_spacing_km, min(_SHORTEST_KM, cloud.extents[EAST:].max() / 2))
+    return max(by_spacing_km, min(_SHORTEST_KM, samples.extents[EAST:].max() / 2))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from tidwatch.science.sounding.grid import Grid
-from tidwatch.science.sounding.samples import EAST, TIME, Cloud
+from tidwatch.science.sounding.samples import EAST, TIME, SampleSet
 from tidwatch.science.types import Floats, Indices
 
 _PATCH_KM = 200.0
@@ -36,22 +36,22 @@ class Noise:
     patches: float
 
 
-def patches(cloud: Cloud) -> Indices:
+def patches(samples: SampleSet) -> Indices:
     """Number the patch of sky of each sample. A site or an arc is never divided."""
-    side_km = min(_PATCH_KM, cloud.extents[EAST:].max() / _FEWEST_PATCHES_ACROSS) or _PATCH_KM
-    _, numbers = np.unique(np.round(cloud.places_km / side_km), axis=0, return_inverse=True)
-    return numbers.ravel()[cloud.series]
+    side_km = min(_PATCH_KM, samples.extents[EAST:].max() / _FEWEST_PATCHES_ACROSS) or _PATCH_KM
+    _, numbers = np.unique(np.round(samples.places_km / side_km), axis=0, return_inverse=True)
+    return numbers.ravel()[samples.series]
 
 
-def measure(cloud: Cloud, patch: Indices, residual: Floats, frequencies: Floats) -> Noise:
+def measure(samples: SampleSet, patch: Indices, residual: Floats, frequencies: Floats) -> Noise:
     """Measure the noise in a flattened residual, around the frequencies of a removed wave."""
     energies = np.bincount(patch, residual**2) + 1e-100
     count = float(energies.sum() ** 2 / (energies**2).sum())  # Uneven patches count for fewer.
     own_hz = frequencies[TIME]
-    offsets_hz = _neighbours_hz(cloud, own_hz, int(np.clip(_READINGS / count, *_PERIODS)))
-    cycles = (cloud.coordinates @ frequencies)[:, None]
-    angles = 2 * np.pi * (cycles + np.outer(cloud.coordinates[:, TIME], offsets_hz))
-    probes = cloud.flatten(np.hstack([np.cos(angles), np.sin(angles)]))
+    offsets_hz = _neighbours_hz(samples, own_hz, int(np.clip(_READINGS / count, *_PERIODS)))
+    cycles = (samples.coordinates @ frequencies)[:, None]
+    angles = 2 * np.pi * (cycles + np.outer(samples.coordinates[:, TIME], offsets_hz))
+    probes = samples.flatten(np.hstack([np.cos(angles), np.sin(angles)]))
     sums = np.array([np.bincount(patch, probe * residual) for probe in probes.T])
     powers, gains = (
         each.reshape(2, -1).sum(axis=0) for each in ((sums**2).sum(1), (probes**2).sum(0))
@@ -72,22 +72,22 @@ def measure(cloud: Cloud, patch: Indices, residual: Floats, frequencies: Floats)
     return Noise(around, certainty, float(levels[0]), count)
 
 
-def _neighbours_hz(cloud: Cloud, own_hz: float, count: int) -> Floats:
+def _neighbours_hz(samples: SampleSet, own_hz: float, count: int) -> Floats:
     """Return zero, then the offsets of the nearest frequencies whose noise is independent."""
-    step_hz = 1 / (cloud.typical_range(cloud.coordinates[:, TIME]) + cloud.cadence_s)
+    step_hz = 1 / (samples.typical_range(samples.coordinates[:, TIME]) + samples.cadence_s)
     offsets_hz = step_hz * np.array(sorted(range(-count, count + 1), key=abs))
-    lowest_hz, highest_hz = 0.6 / cloud.periods_s[1], 0.5 / cloud.cadence_s
+    lowest_hz, highest_hz = 0.6 / samples.periods_s[1], 0.5 / samples.cadence_s
     inside = (own_hz + offsets_hz > lowest_hz) & (own_hz + offsets_hz < highest_hz)
     return np.asarray(offsets_hz[inside | (offsets_hz == 0)][:count])
 
 
-def log_chance(cloud: Cloud, grid: Grid, strength: float, readings: float) -> float:
+def log_chance(samples: SampleSet, grid: Grid, strength: float, readings: float) -> float:
     """Return the log of how many peaks of noise on the whole grid would be this strong.
 
     `strength` is the explained sum of squares over twice the noise's variance. At one frequency
     it follows an F distribution. Rice's formula counts its excursions along each axis, as Baluev
     (2008) does in one dimension, and so allows for peaks between the cells.
     """
-    widths = np.array([np.ptp(axis) for axis in grid]) * cloud.extents * math.sqrt(math.pi / 3)
+    widths = np.array([np.ptp(axis) for axis in grid]) * samples.extents * math.sqrt(math.pi / 3)
     trials = np.log1p(widths * math.sqrt(max(strength, 1))).sum()
     return float(trials - readings * math.log1p(strength / readings))

@@ -17,7 +17,7 @@ from scipy.spatial import QhullError
 from tidwatch.errors import InputError
 from tidwatch.science.sounding.grid import Grid, cells_at
 from tidwatch.science.sounding.periodogram import Scan, check_size
-from tidwatch.science.sounding.samples import EAST, NORTH, TIME, Cloud
+from tidwatch.science.sounding.samples import EAST, NORTH, TIME, SampleSet
 from tidwatch.science.sounding.wave import Wave, describe
 from tidwatch.science.types import Floats, Indices, Mask
 
@@ -27,21 +27,21 @@ _BINS = (900.0, 166.8, 166.8)  # 15 minutes, and 1.5° of a great circle in kilo
 _FEWEST_BINS = 4
 
 
-def shuffle_rule(cloud: Cloud, grid: Grid) -> list[Wave]:
+def shuffle_rule(samples: SampleSet, grid: Grid) -> list[Wave]:
     """Return the inner peaks that beat the mean of their two highest of ten shuffles."""
-    scan, random = Scan(cloud.coordinates, grid), np.random.default_rng(0)
-    amplitude = scan.periodogram(cloud.departures).amplitude
+    scan, random = Scan(samples.coordinates, grid), np.random.default_rng(0)
+    amplitude = scan.periodogram(samples.departures).amplitude
     highest = second = np.zeros_like(amplitude)
     for _ in range(_SHUFFLES):
-        shuffled = scan.periodogram(random.permutation(cloud.departures)).amplitude
+        shuffled = scan.periodogram(random.permutation(samples.departures)).amplitude
         second = np.maximum(second, np.minimum(highest, shuffled))
         highest = np.maximum(highest, shuffled)
-    return _waves(cloud, grid, amplitude, amplitude > (highest + second) / 2)
+    return _waves(samples, grid, amplitude, amplitude > (highest + second) / 2)
 
 
-def binned_fft(cloud: Cloud) -> list[Wave]:
+def binned_fft(samples: SampleSet) -> list[Wave]:
     """Return the peaks of the binned samples' 3-D FFT that beat 95 of 100 shuffles."""
-    points = cloud.coordinates[:, [TIME, EAST, NORTH]]
+    points = samples.coordinates[:, [TIME, EAST, NORTH]]
     cells = ((points - points.min(axis=0)) // _BINS).astype(int)
     shape = tuple((cells.max(axis=0) + 1).tolist())
     if min(shape) < _FEWEST_BINS:
@@ -51,7 +51,7 @@ def binned_fft(cloud: Cloud) -> list[Wave]:
         )
     check_size((*shape, _FFT_SHUFFLES // 4))  # Single precision, and nothing complex is kept.
     filled, which = np.unique(cells, axis=0, return_inverse=True)
-    means = np.bincount(which.ravel(), cloud.departures) / np.bincount(which.ravel())
+    means = np.bincount(which.ravel(), samples.departures) / np.bincount(which.ravel())
     random = np.random.default_rng(0)
     # Shuffling comes before the gaps are filled, so that the shuffles have the same gaps.
     sets = np.column_stack([means, *(random.permutation(means) for _ in range(_FFT_SHUFFLES))])
@@ -66,7 +66,7 @@ def binned_fft(cloud: Cloud) -> list[Wave]:
     beaten = sum(amplitude > spectrum(cube) for cube in cubes[1:])
     across = (fft.fftshift(fft.fftfreq(shape[axis], _BINS[axis])) for axis in (1, 2))
     grid = (fft.rfftfreq(shape[0], _BINS[0]), np.zeros(1), *across)
-    waves = _waves(cloud, grid, amplitude, np.asarray(beaten >= 0.95 * _FFT_SHUFFLES))
+    waves = _waves(samples, grid, amplitude, np.asarray(beaten >= 0.95 * _FFT_SHUFFLES))
     return [replace(wave, elevation_deg=None) for wave in waves]
 
 
@@ -82,12 +82,12 @@ def _gaps_filled(shape: tuple[int, ...], filled: Indices, sets: Floats) -> NDArr
     return np.moveaxis(cubes, -1, 0)
 
 
-def _waves(cloud: Cloud, grid: Grid, amplitude: Floats, significant: Mask) -> list[Wave]:
+def _waves(samples: SampleSet, grid: Grid, amplitude: Floats, significant: Mask) -> list[Wave]:
     """Return the significant cells that top their neighbours on every axis, strongest first."""
     peaks = significant.copy()
     for axis in np.flatnonzero(np.array(amplitude.shape) > 1).tolist():
         # A cell on an edge may be the slope of a peak beyond it.
         peaks &= amplitude == maximum_filter1d(amplitude, 3, axis, mode="constant", cval=math.inf)
     found = zip(cells_at(grid, np.flatnonzero(peaks)), amplitude[peaks].tolist(), strict=True)
-    waves = [describe(cloud, frequencies, size) for frequencies, size in found]
+    waves = [describe(samples, frequencies, size) for frequencies, size in found]
     return sorted(waves, key=lambda wave: -wave.amplitude)

@@ -1,4 +1,4 @@
-"""Turns a table's columns into a cloud of samples that is ready to be searched for waves."""
+"""Turns a table's columns into a set of samples that is ready to be searched for waves."""
 
 import math
 from collections.abc import Callable
@@ -60,7 +60,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class SampleSet:
     """Samples whose background is known.
 
     `coordinates` is seconds *before* the middle of `span_s`, then kilometres up, east and north,
@@ -100,8 +100,8 @@ class Cloud:
         return float(np.median(_ranges(self.series, values)[self.series]))
 
 
-def prepare(table: Columns, quantity: str, recipe: Recipe) -> Cloud:
-    """Return the cloud of one quantity's samples, or raise `TooFewError`."""
+def prepare(table: Columns, quantity: str, recipe: Recipe) -> SampleSet:
+    """Return one quantity's samples, ready to be searched, or raise `TooFewError`."""
     if quantity == "dtec_tecu":
         raise InputError("dtec_tecu holds differences between stations, not values at places")
     known = np.isfinite(table.values + table.times_s + table.places_deg.sum(axis=1))
@@ -126,7 +126,7 @@ def prepare(table: Columns, quantity: str, recipe: Recipe) -> Cloud:
     return _of_sites(table, recipe)
 
 
-def _of_sites(table: Columns, recipe: Recipe) -> Cloud:
+def _of_sites(table: Columns, recipe: Recipe) -> SampleSet:
     profiles = _numbered(table.stations, table.times_s)
     strides = np.ceil(np.bincount(profiles) / _MOST_HEIGHTS)[profiles]
     table = table[(np.arange(len(profiles)) - np.searchsorted(profiles, profiles)) % strides == 0]
@@ -134,10 +134,10 @@ def _of_sites(table: Columns, recipe: Recipe) -> Cloud:
     periods_s = _periods_s(table, sites, recipe)
     basis, departures = _smoothed(table, periods_s[1])
     flatten = Flatten(_whitener(table, sites, departures), basis)
-    return _cloud(table, sites, periods_s, departures, flatten(departures), flatten)
+    return _samples(table, sites, periods_s, departures, flatten(departures), flatten)
 
 
-def _of_arcs(table: Columns, recipe: Recipe) -> Cloud:
+def _of_arcs(table: Columns, recipe: Recipe) -> SampleSet:
     places_km = _projected_km(table.places_deg, geometry.centre(table.places_deg))
     lines = arcs.lines_of_sight(_numbered(table.stations), table.times_s, places_km)
     order = np.lexsort((table.times_s, lines))
@@ -158,7 +158,7 @@ def _of_arcs(table: Columns, recipe: Recipe) -> Cloud:
     departures = detrend @ table.values
     flatten = Flatten(_whitener(table, numbers, departures) @ detrend)
     periods_s = shortest_s, longest_s
-    return _cloud(table, numbers, periods_s, departures, flatten(table.values), flatten)
+    return _samples(table, numbers, periods_s, departures, flatten(table.values), flatten)
 
 
 def _whitener(table: Columns, series: Indices, departures: Floats) -> Matrix:
@@ -175,14 +175,14 @@ def _whitener(table: Columns, series: Indices, departures: Floats) -> Matrix:
     return Matrix(steps)
 
 
-def _cloud(
+def _samples(
     table: Columns,
     series: Indices,
     periods_s: tuple[float, float],
     departures: Floats,
     flat: Floats,
     flatten: Flatten,
-) -> Cloud:
+) -> SampleSet:
     firsts = np.flatnonzero(np.diff(series, prepend=-1))
     centre_deg = geometry.centre(table.places_deg[firsts + np.bincount(series) // 2])
     places_km = _projected_km(table.places_deg, centre_deg)
@@ -198,7 +198,7 @@ def _cloud(
     span_s = float(table.times_s.min()), float(table.times_s.max())
     # What is left of a background alone is rounding, and must not be searched.
     moves = bool(departures.std() > 1e-6 * np.abs(table.values).mean())
-    return Cloud(
+    return SampleSet(
         tuple(np.unique(table.stations).tolist()),
         span_s,
         centre_deg,

@@ -1,4 +1,4 @@
-"""Finds the significant waves in a cloud, removing each before the next is sought."""
+"""Finds the significant waves in a sample set, removing each before the next is sought."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from tidwatch.science.sounding import noise
 from tidwatch.science.sounding.fit import Fit, refine
 from tidwatch.science.sounding.grid import Grid, cells_at, default_grid, tallest
 from tidwatch.science.sounding.periodogram import Scan
-from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud, Columns, Recipe, prepare
+from tidwatch.science.sounding.samples import EAST, TIME, UP, Columns, Recipe, SampleSet, prepare
 from tidwatch.science.sounding.wave import Wave, alike, daily, describe, travels
 from tidwatch.science.types import Floats
 
@@ -54,22 +54,22 @@ def find_waves(
     row = (names.size,)
     if [each.shape for each in (names, *numbers)] != [row, row, (*row, 2), row, row]:
         raise InputError("each sample needs one station, time, place, value and height")
-    cloud = prepare(Columns(names, *numbers), quantity, Recipe())
-    return search(cloud, default_grid(cloud), p_value)
+    samples = prepare(Columns(names, *numbers), quantity, Recipe())
+    return search(samples, default_grid(samples), p_value)
 
 
-def search(cloud: Cloud, grid: Grid, p_value: float, most: int = MOST_PEAKS) -> list[Wave]:
+def search(samples: SampleSet, grid: Grid, p_value: float, most: int = MOST_PEAKS) -> list[Wave]:
     """Return the waves with a p-value up to `p_value`, strongest first, from `most` peaks."""
     if not 0 < p_value < 1:
         raise InputError(f"the p-value must be between 0 and 1, not {p_value}")
-    shortest_s, longest_s = cloud.periods_s
+    shortest_s, longest_s = samples.periods_s
     sought = (grid[TIME] * longest_s > 0.999) & (grid[TIME] * shortest_s < 1.001)
     if sought.sum() < 2:
         raise InputError(
             f"the grid has no periods from {shortest_s:.0f} to {longest_s:.0f} s, which are "
             "those that the samples can show"
         )
-    searching = _Search(cloud, (grid[TIME][sought], *grid[UP:]), p_value)
+    searching = _Search(samples, (grid[TIME][sought], *grid[UP:]), p_value)
     for _ in range(most):
         if not searching.remove_a_peak():
             break
@@ -91,24 +91,24 @@ class _Peak:
 
 
 class _Search:
-    def __init__(self, cloud: Cloud, grid: Grid, p_value: float) -> None:
-        self._cloud, self._grid, self._log_limit = cloud, grid, math.log(p_value)
-        self._scan = Scan(cloud.coordinates, grid)
-        self._patches = noise.patches(cloud)
+    def __init__(self, samples: SampleSet, grid: Grid, p_value: float) -> None:
+        self._samples, self._grid, self._log_limit = samples, grid, math.log(p_value)
+        self._scan = Scan(samples.coordinates, grid)
+        self._patches = noise.patches(samples)
         lowest, highest = (np.array([end(axis) for axis in grid]) for end in (np.min, np.max))
         lowest[TIME] *= 0.8
         self._bounds = lowest, highest
         # Whitening a profile weakens some vertical wavelengths more than others.
-        upright = np.exp(2j * np.pi * np.outer(cloud.coordinates[:, UP], grid[UP]))
-        gains = (np.abs(cloud.flatten.steps @ upright) ** 2).sum(axis=0)
-        self._gains = gains / gains.mean() if cloud.extents[UP] else np.ones(1)
-        self._flat = self._residual = cloud.flat
+        upright = np.exp(2j * np.pi * np.outer(samples.coordinates[:, UP], grid[UP]))
+        gains = (np.abs(samples.flatten.steps @ upright) ** 2).sum(axis=0)
+        self._gains = gains / gains.mean() if samples.extents[UP] else np.ones(1)
+        self._flat = self._residual = samples.flat
         self._peaks: list[_Peak] = []
         self._joint: Fit | None = None
 
     def remove_a_peak(self) -> bool:
         """Remove the most significant peak; return False if none stands out."""
-        if self._residual @ self._residual <= _SPENT * (self._cloud.flat @ self._cloud.flat):
+        if self._residual @ self._residual <= _SPENT * (self._samples.flat @ self._samples.flat):
             return False
         peak = self._choose([self._climb(start) for start in self._starts()])
         if self._log_chance(peak, peak.noise.around) > self._log_limit:
@@ -118,7 +118,7 @@ class _Search:
             self._residual = peak.fit.residual
         else:
             starts = np.array([*(self._joint.frequencies if self._joint else ()), peak.frequencies])
-            self._joint = refine(self._cloud, self._flat, starts, self._bounds)
+            self._joint = refine(self._samples, self._flat, starts, self._bounds)
             self._peaks.append(peak)
             self._residual = self._joint.residual
         return True
@@ -134,12 +134,12 @@ class _Search:
                 continue
             frequencies, amplitude = self._joint.frequencies[row], self._joint.amplitudes[row]
             covariance = variance * self._joint.covariances[row]
-            with_sidebands = self._cloud.flat - self._joint.waves.sum(axis=0)
-            span_s, gain = _clearest(self._cloud, self._joint.waves[row], with_sidebands)
+            with_sidebands = self._samples.flat - self._joint.waves.sum(axis=0)
+            span_s, gain = _clearest(self._samples, self._joint.waves[row], with_sidebands)
             stray = 2 * variance * max(peak.noise.patches - 2, 1)
             found.append(
                 replace(
-                    describe(self._cloud, frequencies, float(amplitude), covariance),
+                    describe(self._samples, frequencies, float(amplitude), covariance),
                     p_value=max(math.exp(log_chance), _SMALLEST_P),
                     ambiguous=peak.ambiguous,
                     coherence=peak.explained / (peak.explained + stray),
@@ -151,31 +151,31 @@ class _Search:
 
     def _starts(self) -> list[Floats]:
         """Return the tallest peaks against the noise's spectrum, and the longest of the tall."""
-        power = self._scan.power(self._cloud.flatten.steps.T @ self._residual)
+        power = self._scan.power(self._samples.flatten.steps.T @ self._residual)
         log_hz = np.log(self._grid[TIME])
         spectrum = np.log((power.mean(axis=(2, 3)) / self._gains).mean(axis=1) + 1e-100)
         smooth = np.polynomial.Polynomial.fit(log_hz, spectrum, min(2, len(log_hz) // 4))(log_hz)
         power /= np.outer(np.exp(smooth), self._gains).astype(power.dtype)[:, :, None, None]
         tall = np.flatnonzero(power >= _RIVAL_POWER * power.max())
         cells = cells_at(self._grid, tall[np.argsort(-power.ravel()[tall])[:_MOST_RIVAL_CELLS]])
-        summits = []
+        peaks = []
         while len(cells):
-            summits.append(cells[0])
+            peaks.append(cells[0])
             cells = cells[self._cycles_apart(cells, cells[0]) > 1]
-        longest = sorted(summits[_TALLEST_RIVALS:], key=self._shortness)
+        longest = sorted(peaks[_TALLEST_RIVALS:], key=self._shortness)
         # The tallest may all be one site's own swing, which must not hide a wave elsewhere.
-        power[np.abs(self._grid[TIME] - summits[0][TIME]) * self._cloud.extents[TIME] < 2] = 0
-        return [*summits[:_TALLEST_RIVALS], *longest[:_LONGEST_RIVALS], tallest(self._grid, power)]
+        power[np.abs(self._grid[TIME] - peaks[0][TIME]) * self._samples.extents[TIME] < 2] = 0
+        return [*peaks[:_TALLEST_RIVALS], *longest[:_LONGEST_RIVALS], tallest(self._grid, power)]
 
     def _climb(self, start: Floats) -> _Peak:
-        fit = refine(self._cloud, self._residual, start[None], self._bounds)
-        level = noise.measure(self._cloud, self._patches, fit.residual, fit.frequencies[0])
+        fit = refine(self._samples, self._residual, start[None], self._bounds)
+        level = noise.measure(self._samples, self._patches, fit.residual, fit.frequencies[0])
         return _Peak(fit, float(fit.waves[0] @ fit.waves[0]), level)
 
     def _choose(self, peaks: Sequence[_Peak]) -> _Peak:
         """Take the most significant peak, or an alias of it that is longer and about as good."""
         best = min(peaks, key=lambda peak: self._log_chance(peak, peak.noise.around))
-        resolution_hz = 1 / self._cloud.extents[TIME]
+        resolution_hz = 1 / self._samples.extents[TIME]
         rivals = [p for p in peaks if abs(p.frequencies - best.frequencies)[TIME] < resolution_hz]
         most = max(peak.explained for peak in rivals)
         slack = 2 * best.noise.around * _AS_LIKELY + _MISFIT * most
@@ -198,24 +198,29 @@ class _Search:
             weak = peak.explained < _SIDEBAND_POWER * known.explained
             fronts = self._cycles_apart(images, known.frequencies * _IN_SPACE).min() < 0.5
             near = self._cycles_apart(known.fit.frequencies, peak.frequencies)[0] < 2
-            if (weak and fronts and self._cloud.spans_a_plane) or (
-                (weak or near) and alike(self._cloud, known.frequencies, peak.frequencies)
+            if (weak and fronts and self._samples.spans_a_plane) or (
+                (weak or near) and alike(self._samples, known.frequencies, peak.frequencies)
             ):
                 return True
         return False
 
     def _is_background(self, peak: _Peak) -> bool:
         """Return whether a peak is too slow, the daily cycle, or noise that all sites share."""
-        if peak.frequencies[TIME] <= self._bounds[0][TIME] or daily(self._cloud, peak.frequencies):
+        if peak.frequencies[TIME] <= self._bounds[0][TIME] or daily(
+            self._samples, peak.frequencies
+        ):
             return True
         # A wave that rides with the pierce points is no more than a trend along each arc.
-        if self._cloud.typical_range(self._cloud.coordinates @ peak.frequencies) < _FEWEST_CYCLES:
+        if (
+            self._samples.typical_range(self._samples.coordinates @ peak.frequencies)
+            < _FEWEST_CYCLES
+        ):
             return True
         variance = max(peak.noise.around, peak.noise.at)
         if travels(peak.frequencies, variance * peak.fit.covariances[0]):
             return False
         as_one = np.zeros_like(self._patches)
-        shared = noise.measure(self._cloud, as_one, peak.fit.residual, peak.frequencies)
+        shared = noise.measure(self._samples, as_one, peak.fit.residual, peak.frequencies)
         return self._log_chance(replace(peak, noise=shared), shared.around) > self._log_limit
 
     def _disagreement(self, row: int) -> float:
@@ -228,25 +233,27 @@ class _Search:
         if row + 1 == len(self._peaks) or peak.noise.patches < 7:
             return peak.noise.at
         starts = np.array([each.frequencies for each in self._peaks[row : row + 2]])
-        both = refine(self._cloud, peak.fit.residual + peak.fit.waves[0], starts, self._bounds)
-        left = noise.measure(self._cloud, self._patches, both.residual, both.frequencies[0])
+        both = refine(self._samples, peak.fit.residual + peak.fit.waves[0], starts, self._bounds)
+        left = noise.measure(self._samples, self._patches, both.residual, both.frequencies[0])
         return min(peak.noise.at, 4 * left.at)
 
     def _log_chance(self, peak: _Peak, variance: float) -> float:
         strength = peak.explained / (2 * variance)
-        return noise.log_chance(self._cloud, self._grid, strength, peak.noise.readings)
+        return noise.log_chance(self._samples, self._grid, strength, peak.noise.readings)
 
     def _cycles_apart(self, cells: Floats, other: Floats) -> Floats:
-        return np.asarray(np.linalg.norm((cells - other) * self._cloud.extents, axis=1))
+        return np.asarray(np.linalg.norm((cells - other) * self._samples.extents, axis=1))
 
     def _shortness(self, frequencies: Floats) -> float:
-        cycles = frequencies[EAST:] * self._cloud.extents[EAST:].max()
+        cycles = frequencies[EAST:] * self._samples.extents[EAST:].max()
         return math.log1p(cycles @ cycles)
 
 
-def _clearest(cloud: Cloud, wave: Floats, residual: Floats) -> tuple[tuple[float, float], float]:
+def _clearest(
+    samples: SampleSet, wave: Floats, residual: Floats
+) -> tuple[tuple[float, float], float]:
     """Return the stretch of time that best shows a wave, and how much larger it is there."""
-    times_s = sum(cloud.span_s) / 2 - cloud.coordinates[:, TIME]
+    times_s = sum(samples.span_s) / 2 - samples.coordinates[:, TIME]
     edges_s = np.histogram_bin_edges(times_s, _SPAN_BINS)
     seen, expected = (
         np.append(0, np.histogram(times_s, edges_s, weights=each)[0].cumsum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tidwatch.science import geometry
-from tidwatch.science.sounding.samples import EAST, TIME, UP, Cloud
+from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats
 
 _SIGMAS = 1.96
@@ -53,27 +53,29 @@ def travels(frequencies: Floats, covariance: Floats) -> bool:
     return bool(across @ np.linalg.pinv(covariance[EAST:, EAST:]) @ across > _TRAVELS_FROM)
 
 
-def daily(cloud: Cloud, frequencies: Floats) -> bool:
+def daily(samples: SampleSet, frequencies: Floats) -> bool:
     """Return whether a wave is long and keeps pace with the Sun, as the day's harmonics do."""
-    day_km = 2e-3 * math.pi * geometry.EARTH_RADIUS_M * math.cos(math.radians(cloud.centre_deg[0]))
+    day_km = (
+        2e-3 * math.pi * geometry.EARTH_RADIUS_M * math.cos(math.radians(samples.centre_deg[0]))
+    )
     west, north = -frequencies[EAST:] * day_km / (86400 * frequencies[TIME])
     slow = frequencies[TIME] * _DAILY_FROM_S < 1
-    return bool(cloud.spans_a_plane and slow and abs(west - 1) < 0.25 and abs(north) < 0.6)
+    return bool(samples.spans_a_plane and slow and abs(west - 1) < 0.25 and abs(north) < 0.6)
 
 
 def describe(
-    cloud: Cloud, frequencies: Floats, amplitude: float, covariance: Floats | None = None
+    samples: SampleSet, frequencies: Floats, amplitude: float, covariance: Floats | None = None
 ) -> Wave:
     """Put frequencies into words. With no `covariance` they are taken as exact."""
     own_hz, up, east, north = frequencies.tolist()
     across = math.hypot(east, north)
     doubt = 0 if covariance is None else _SIGMAS * math.sqrt(covariance[UP, UP])
-    tilted = abs(up) > doubt and abs(up) * cloud.extents[UP] > _LEAST_TILT_CYCLES
+    tilted = abs(up) > doubt and abs(up) * samples.extents[UP] > _LEAST_TILT_CYCLES
     vertical_km = 1 / abs(up) if tilted else None
     wave = Wave(
         1 / own_hz, None, vertical_km, None, None, None, amplitude, (own_hz, up, east, north)
     )
-    if not (cloud.spans_a_plane and across) or (
+    if not (samples.spans_a_plane and across) or (
         covariance is not None and not travels(frequencies, covariance)
     ):
         return wave
@@ -83,7 +85,7 @@ def describe(
         wavelength_km=1 / across,
         speed_m_s=speed_m_s,
         azimuth_deg=azimuth_deg,
-        elevation_deg=math.degrees(math.atan2(up, across)) if cloud.extents[UP] else None,
+        elevation_deg=math.degrees(math.atan2(up, across)) if samples.extents[UP] else None,
     )
     if covariance is None:
         return wave
@@ -96,10 +98,10 @@ def describe(
     )
 
 
-def alike(cloud: Cloud, first: Floats, second: Floats) -> bool:
+def alike(samples: SampleSet, first: Floats, second: Floats) -> bool:
     """Return whether two sets of frequencies could be one wave that swells, fades or bends."""
     if max(first[TIME] / second[TIME], second[TIME] / first[TIME]) > _SAME_PERIOD:
         return False
     same_slowness = first * second[TIME] / first[TIME]
-    misses = (np.array([first, same_slowness]) - second)[:, EAST:] * cloud.extents[EAST:]
+    misses = (np.array([first, same_slowness]) - second)[:, EAST:] * samples.extents[EAST:]
     return bool(np.hypot(*misses.T).min() < _SAME_PLACE_CYCLES)

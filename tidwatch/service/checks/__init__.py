@@ -1,13 +1,4 @@
-"""What ``tidwatch check`` tries: radios, servers, and the shape of each array."""
+"""What ``tidwatch check`` tries: sources, servers, and each array.
 
-from dataclasses import dataclass
-from typing import Literal
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One line of the report. With a `fault` the node would not do its job."""
-
-    subject: str
-    message: str
-    level: Literal["ok", "note", "fault"] = "ok"
+May import: every folder but `cli`.
+"""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from tidwatch.config.array import Array
+from tidwatch.config.finding import Finding
 from tidwatch.config.node import Config, Network, Source
 from tidwatch.config.section import Section
 from tidwatch.errors import InputError
@@ -16,7 +17,6 @@ from tidwatch.instruments.sounding_config import Sounding
 from tidwatch.operators.doppler.locate import RadioPath
 from tidwatch.science.geometry import Place
 from tidwatch.service import wiring
-from tidwatch.service.checks import Finding
 from tidwatch.service.checks.radio import check_radio
 from tidwatch.service.checks.servers import check_influx, check_mqtt, check_page
 from tidwatch.service.checks.shape import check_shape

@@ -6,12 +6,12 @@ from contextlib import aclosing
 
 import numpy as np
 
+from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
 from tidwatch.operators.doppler.clock_correction import no_reference
 from tidwatch.operators.doppler.survey import SECONDS, Survey
 from tidwatch.operators.monitor import CLIPPED_SHARE, CLIPPING, clipped
 from tidwatch.science.channelizer import as_complex
-from tidwatch.service.checks import Finding
 from tidwatch.stream.feed import Feed, Radio
 from tidwatch.stream.records import Health, Samples
 

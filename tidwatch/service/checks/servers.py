@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 
 import aiomqtt
 
+from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
-from tidwatch.service.checks import Finding
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError
 from tidwatch.sources.mqtt import subscribe
 from tidwatch.stream import broker

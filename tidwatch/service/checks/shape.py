@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from tidwatch.config.finding import Finding
 from tidwatch.science import geometry
 from tidwatch.science.array import planewave, resolution
 from tidwatch.science.types import Floats
-from tidwatch.service.checks import Finding
 
 _PERIODS_S = (900.0, 1800.0, 3600.0, 7200.0)
 

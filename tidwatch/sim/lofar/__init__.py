@@ -1,1 +1,4 @@
-"""TODO."""
+"""A radio telescope's differential TEC.
+
+May import: `stream`, `science.geometry` and the top of `sim`.
+"""

@@ -1,1 +1,4 @@
-"""TODO."""
+"""Recordings of IQ samples, one module for each format.
+
+May import: `sources`, `config`, `stream`, `science`.
+"""

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from tidwatch.errors import InputError, require
+from tidwatch.science.geometry import on_earth
 from tidwatch.science.types import Complexes
 from tidwatch.sources.iq.encoding import SampleType, unbroken
-from tidwatch.sources.iq.metadata import Facts
+from tidwatch.sources.iq.metadata import Metadata
 from tidwatch.sources.iq.samples import block_samples
-from tidwatch.sources.tables.sensed import on_earth
 from tidwatch.stream.feed import Feed, Radio
 from tidwatch.stream.records import Samples
 
@@ -30,7 +30,7 @@ def recognises(path: Path) -> bool:
     return path.is_dir() and (path / _PROPERTIES).exists()
 
 
-def read(path: Path, given: Facts) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Feed]:
     """Open one feed for each frequency of a channel."""
     folder = path.resolve()
     with _reading(path):
@@ -51,10 +51,10 @@ def read(path: Path, given: Facts) -> list[Feed]:
     label = folder.name.partition("_")[2] if folder.name.startswith("ch") else folder.name
     rate_hz = float(properties["samples_per_second"])
     station = label or str(metadata.get("callsign") or folder.parent.name)
-    facts = given | Facts(station, first / rate_hz, rate_hz=rate_hz)
+    stated = given | Metadata(station, first / rate_hz, rate_hz=rate_hz)
     feeds: list[Feed] = []
     for subchannel, centre_hz in enumerate(centres_hz):
-        own = replace(facts, centre_hz=centre_hz)
+        own = replace(stated, centre_hz=centre_hz)
         start_s, _, rate_hz = own.require(path)
         blocks = partial(_blocks, folder, subchannel, first, last, start_s, rate_hz)
         feeds.append(own.feed(path, blocks, (last + 1 - first) / rate_hz, position_deg))
@@ -107,7 +107,7 @@ def _metadata(folder: Path) -> dict[str, Any]:
     return {key: each.decode() if isinstance(each, bytes) else each for key, each in values.items()}
 
 
-def _centres_hz(metadata: dict[str, Any], subchannels: int, given: Facts) -> list[float | None]:
+def _centres_hz(metadata: dict[str, Any], subchannels: int, given: Metadata) -> list[float | None]:
     if subchannels == 1 and (given.centre_hz or "center_frequencies" not in metadata):
         return [given.centre_hz]
     centres = np.atleast_1d(metadata.get("center_frequencies", ())).astype(float).tolist()

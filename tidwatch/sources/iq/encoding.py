@@ -70,7 +70,7 @@ class SampleType:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Span:
     """`count` unbroken samples from byte `offset` on. The first is number `first` of its anchor."""
 
     anchor_s: float
@@ -80,20 +80,20 @@ class Stretch:
 
 
 def read_blocks(
-    path: Path, sample_type: SampleType, rate_hz: float, stretches: Iterable[Stretch]
+    path: Path, sample_type: SampleType, rate_hz: float, spans: Iterable[Span]
 ) -> Iterator[Samples]:
-    """Yield the samples of each stretch of a file."""
+    """Yield the samples of each span of a file."""
     step = max(1, block_samples(rate_hz) // sample_type.channels)
     with path.open("rb") as file:
-        for stretch in stretches:
-            file.seek(stretch.offset)
-            for done in range(0, stretch.count, step):
-                wanted = 2 * sample_type.channels * min(step, stretch.count - done)
+        for span in spans:
+            file.seek(span.offset)
+            for done in range(0, span.count, step):
+                wanted = 2 * sample_type.channels * min(step, span.count - done)
                 parts = np.fromfile(file, sample_type.part, wanted)
                 if len(parts) < wanted:
                     raise cut_short(path)
                 data = sample_type.decode(parts)
-                yield Samples(stretch.anchor_s, stretch.first + done, rate_hz, data)
+                yield Samples(span.anchor_s, span.first + done, rate_hz, data)
 
 
 def cut_short(path: Path) -> InputError:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tidwatch.sources.iq import riff
 from tidwatch.sources.iq.encoding import SampleType, cut_short, unbroken
-from tidwatch.sources.iq.metadata import Facts, from_name
+from tidwatch.sources.iq.metadata import Metadata, from_name
 from tidwatch.sources.iq.samples import NAMED_TO_S, block_samples
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, Radio
@@ -36,7 +36,7 @@ class _Piece:
     content: bytes
 
 
-def read(path: Path, given: Facts, sample_type: SampleType, nominal_hz: float) -> Feed:
+def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float) -> Feed:
     """Open a file. GPS gives the true rate and start, and shows where chunks were lost.
 
     It counts seconds of the week only, so the name or the user must give the date.
@@ -45,8 +45,8 @@ def read(path: Path, given: Facts, sample_type: SampleType, nominal_hz: float) -
         total = riff.HEADER.unpack(file.read(riff.HEADER.size))[1]
     if path.stat().st_size < total < riff.UNKNOWN_SIZE:
         raise cut_short(path)
-    facts = from_name(path, given | Facts(rate_hz=nominal_hz))
-    start_s, _, rate_hz = facts.require(path)
+    metadata = from_name(path, given | Metadata(rate_hz=nominal_hz))
+    start_s, _, rate_hz = metadata.require(path)
     first = list(islice(_pieces(path, sample_type), _SURVEYED_CHUNKS))
     sound = [i for i, pair in enumerate(pairwise(first)) if _agree(*pair, rate_hz)]
     if sound and given.rate_hz is None:
@@ -59,7 +59,7 @@ def read(path: Path, given: Facts, sample_type: SampleType, nominal_hz: float) -
     # Counting the samples would take a pass over the whole file.
     stored = sum(len(p.content) + _STAMP.size + 2 * riff.HEADER.size for p in first)
     count = sum(piece.count for piece in first) * path.stat().st_size / max(stored, 1)
-    return replace(facts, start=start_s, rate_hz=rate_hz).feed(
+    return replace(metadata, start=start_s, rate_hz=rate_hz).feed(
         path,
         lambda: _blocks(path, sample_type, rate_hz, start_s, origin_s),
         count / rate_hz,

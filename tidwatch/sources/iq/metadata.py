@@ -9,7 +9,7 @@ from typing import Self
 
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
-from tidwatch.sources.iq.samples import Take, with_gaps
+from tidwatch.sources.iq.samples import Segment, with_gaps
 from tidwatch.sources.tables.parsing import LATEST_S
 from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
@@ -42,7 +42,7 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     """Each field is None until something says it. In ``a | b``, what `a` says wins."""
 
     station: str | None = None
@@ -80,7 +80,7 @@ class Facts:
         duration_s: float,
         position_deg: Place | None = None,
         slack_s: float = 1e-3,
-    ) -> Take:
+    ) -> Segment:
         """Return the feed of a recording. With no other name, its station is its folder."""
         start_s, centre_hz, rate_hz = self.require(path)
         if duration_s <= 0:
@@ -88,10 +88,10 @@ class Facts:
         station = (self.station or path.resolve().parent.name or "station")[:MAX_NAME_LENGTH]
         radio = Radio(station, rate_hz, centre_hz, position_deg)
         span_s = start_s, start_s + duration_s
-        return Take(str(path), with_gaps(station, blocks()), radio, span_s, slack_s)
+        return Segment(str(path), with_gaps(station, blocks()), radio, span_s, slack_s)
 
 
-def from_name(path: Path, known: Facts) -> Facts:
+def from_name(path: Path, known: Metadata) -> Metadata:
     """Add what a file's name says to what is `known`. The station is what is left of the name."""
     rest, start_s, bare, in_utc = _without_time(path.stem)
     if start_s is not None and known.start is None and not in_utc:
@@ -100,7 +100,7 @@ def from_name(path: Path, known: Facts) -> Facts:
     rest, centre_hz = _without_number(rest, "hz")
     words = [word for word in re.split("[_ ]+", rest) if word.lower() not in _NO_STATION]
     station = "_".join(words).strip("_-.") or None
-    return known | Facts(station, start_s, centre_hz, rate_hz) | bare
+    return known | Metadata(station, start_s, centre_hz, rate_hz) | bare
 
 
 def utc_in_name(path: Path) -> float | None:
@@ -115,7 +115,7 @@ def name_for(radio: Radio, start_s: float) -> str:
     return f"{radio.station}_{moment}_{radio.centre_hz:.12g}Hz"
 
 
-def _without_time(name: str) -> tuple[str, float | None, Facts, bool]:
+def _without_time(name: str) -> tuple[str, float | None, Metadata, bool]:
     for found in filter(None, (re.search(pattern, name) for pattern in _TIMES)):
         parts = found.groupdict()
         try:
@@ -125,8 +125,8 @@ def _without_time(name: str) -> tuple[str, float | None, Facts, bool]:
         centre_hz, rate_hz = (float(parts[k]) if parts.get(k) else None for k in ("centre", "rate"))
         rest = f"{name[: found.start()]}_{name[found.end() :]}"
         in_utc = bool(parts.get("utc")) or name.startswith("gqrx_")
-        return rest, start_s, Facts(centre_hz=centre_hz, rate_hz=rate_hz), in_utc
-    return name, None, Facts(), False
+        return rest, start_s, Metadata(centre_hz=centre_hz, rate_hz=rate_hz), in_utc
+    return name, None, Metadata(), False
 
 
 def _without_number(name: str, unit: str) -> tuple[str, float | None]:

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.sources.iq.encoding import SampleType, Stretch, read_blocks, unbroken
-from tidwatch.sources.iq.metadata import Facts, from_name, name_for
+from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
+from tidwatch.sources.iq.metadata import Metadata, from_name, name_for
 from tidwatch.sources.iq.samples import NAMED_TO_S
 from tidwatch.stream.feed import Feed, Radio
 from tidwatch.stream.records import Samples
@@ -23,17 +23,17 @@ def recognises(path: Path) -> bool:
     return path.suffix.lower() in _TYPES and path.is_file()
 
 
-def read(path: Path, given: Facts) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Feed]:
     """Open a file as one unbroken run of samples."""
     implied = "cf32" if path.name.endswith("_fc.raw") else _TYPES.get(path.suffix.lower())
-    facts = from_name(path, given) | Facts(sample_type=implied)
-    start_s, _, rate_hz = facts.require(path, "sample_type")
-    sample_type = SampleType.named(str(facts.sample_type))
+    metadata = from_name(path, given) | Metadata(sample_type=implied)
+    start_s, _, rate_hz = metadata.require(path, "sample_type")
+    sample_type = SampleType.named(str(metadata.sample_type))
     count, rest = divmod(path.stat().st_size, sample_type.size)
     if rest:
-        raise InputError(f"{path}: the file is cut short, or is not {facts.sample_type}")
-    blocks = partial(read_blocks, path, sample_type, rate_hz, [Stretch(start_s, 0, 0, count)])
-    return [facts.feed(path, blocks, count / rate_hz, slack_s=NAMED_TO_S)]
+        raise InputError(f"{path}: the file is cut short, or is not {metadata.sample_type}")
+    blocks = partial(read_blocks, path, sample_type, rate_hz, [Span(start_s, 0, 0, count)])
+    return [metadata.feed(path, blocks, count / rate_hz, slack_s=NAMED_TO_S)]
 
 
 def write(sample_type: str, folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:

@@ -19,7 +19,7 @@ _LARGEST = 1e12  # No converter gives more, and sums of squares stay within sing
 
 
 @dataclass(frozen=True, slots=True)
-class Take(Feed):
+class Segment(Feed):
     """The feed of one file of samples, whose start is known to within `slack_s`."""
 
     slack_s: float = 0.0

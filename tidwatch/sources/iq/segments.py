@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain, pairwise
 
 from tidwatch.errors import InputError
-from tidwatch.sources.iq.samples import MISSING, Take, end_s
+from tidwatch.sources.iq.samples import MISSING, Segment, end_s
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.records import Gap, Samples
 
@@ -16,52 +16,52 @@ _SAME_RATE = 1e-5
 def joined(feeds: Iterable[Feed]) -> list[Feed]:
     """Return feeds with one for each station and tuning, in place of one for each file."""
     others: list[Feed] = []
-    tunings: dict[tuple[str, float], list[Take]] = {}
+    tunings: dict[tuple[str, float], list[Segment]] = {}
     for feed in feeds:
-        if isinstance(feed, Take) and feed.radio:
+        if isinstance(feed, Segment) and feed.radio:
             tunings.setdefault((feed.radio.station, feed.radio.centre_hz), []).append(feed)
         else:
             others.append(feed)
-    return [*others, *(feed for takes in tunings.values() for feed in _one_radio(takes))]
+    return [*others, *(feed for segments in tunings.values() for feed in _one_radio(segments))]
 
 
-def _one_radio(takes: list[Take]) -> Iterator[Feed]:
-    takes.sort(key=_span_s)
-    runs = [[takes[0]]]
-    for before, take in pairwise(takes):
+def _one_radio(segments: list[Segment]) -> Iterator[Feed]:
+    segments.sort(key=_span_s)
+    runs = [[segments[0]]]
+    for before, segment in pairwise(segments):
         first = runs[-1][0]
         assert first.radio
-        assert take.radio
-        if _span_s(take)[0] < _span_s(before)[1] - _OVERLAP_S:
+        assert segment.radio
+        if _span_s(segment)[0] < _span_s(before)[1] - _OVERLAP_S:
             raise InputError(
-                f"{before.name} and {take.name} overlap in time, and both are of the station "
-                f"'{take.radio.station}'; if they are not, give each a folder or a name of its own"
+                f"{before.name} and {segment.name} overlap in time, and both are of the station "
+                f"'{first.radio.station}'; if they are not, give each a folder or a name of its own"
             )
-        if abs(take.radio.rate_hz / first.radio.rate_hz - 1) < _SAME_RATE:
-            runs[-1].append(take)
+        if abs(segment.radio.rate_hz / first.radio.rate_hz - 1) < _SAME_RATE:
+            runs[-1].append(segment)
         else:
-            runs.append([take])
+            runs.append([segment])
     for run in runs:
         span_s = _span_s(run[0])[0], _span_s(run[-1])[1]
         yield replace(run[0], batches=_in_turn(run), span_s=span_s) if run[1:] else run[0]
 
 
-def _span_s(take: Take) -> tuple[float, float]:
-    assert take.span_s
-    return take.span_s
+def _span_s(segment: Segment) -> tuple[float, float]:
+    assert segment.span_s
+    return segment.span_s
 
 
-def _in_turn(takes: Sequence[Take]) -> Iterator[Batch]:
+def _in_turn(segments: Sequence[Segment]) -> Iterator[Batch]:
     """Yield each file's records. One that starts where the last ended carries its count on."""
-    radio, last, reached_s = takes[0].radio, None, _span_s(takes[0])[0]
+    radio, last, reached_s = segments[0].radio, None, _span_s(segments[0])[0]
     assert radio
-    for take in takes:
-        assert isinstance(take.batches, Iterable)
-        start_s = _span_s(take)[0]
-        continued = last if abs(start_s - reached_s) <= take.slack_s else None
+    for segment in segments:
+        assert isinstance(segment.batches, Iterable)
+        start_s = _span_s(segment)[0]
+        continued = last if abs(start_s - reached_s) <= segment.slack_s else None
         if not continued and start_s > reached_s:
             yield [Gap(radio.station, reached_s, start_s - reached_s, MISSING)]
-        for record in chain.from_iterable(take.batches):
+        for record in chain.from_iterable(segment.batches):
             if isinstance(record, Gap):
                 last, reached_s = None, record.time_s + record.duration_s
             elif isinstance(record, Samples):

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from tidwatch.errors import InputError
-from tidwatch.sources.iq.encoding import SampleType, Stretch, read_blocks
-from tidwatch.sources.iq.metadata import Facts, from_name
-from tidwatch.sources.tables.sensed import on_earth
+from tidwatch.science.geometry import on_earth
+from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks
+from tidwatch.sources.iq.metadata import Metadata, from_name
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, Radio
 from tidwatch.stream.records import Samples
@@ -41,7 +41,7 @@ def recognises(path: Path) -> bool:
     return path.suffix in (_META, _DATA, _ARCHIVE) and path.is_file()
 
 
-def read(path: Path, given: Facts) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Feed]:
     """Open one feed for each frequency that the captures are tuned to."""
     archived = path.suffix == _ARCHIVE
     path = path if archived else path.with_suffix(_META)
@@ -93,22 +93,22 @@ def _check_size(size: int) -> None:
         raise ValueError(f"the description may have at most {MAX_META_BYTES:,} bytes")
 
 
-def _feeds(meta: dict[str, Any], dataset: _Dataset, given: Facts) -> Iterator[Feed]:
+def _feeds(meta: dict[str, Any], dataset: _Dataset, given: Metadata) -> Iterator[Feed]:
     described, captures = meta["global"], meta.get("captures") or [{}]
     sample_type = SampleType.named(
         given.sample_type or described["core:datatype"], described.get("core:num_channels", 1)
     )
-    stated = Facts(
+    stated = Metadata(
         start=_time_s(captures[0]),
         centre_hz=captures[0].get("core:frequency"),
         rate_hz=described.get("core:sample_rate"),
     )
-    facts = from_name(dataset.name, given | stated)
-    start_s, centre_hz, rate_hz = map(float, facts.require(dataset.name))
+    metadata = from_name(dataset.name, given | stated)
+    start_s, centre_hz, rate_hz = map(float, metadata.require(dataset.name))
     shift_s = start_s - (start_s if stated.start is None else stated.start)
 
     # A capture with no time or frequency of its own continues the one before.
-    stretches: dict[float, list[Stretch]] = {}
+    spans: dict[float, list[Span]] = {}
     anchor_s, first, counted = start_s, 0, None
     for index, (offset, count) in enumerate(_extents(meta, captures, dataset, sample_type)):
         capture = captures[index]
@@ -122,19 +122,19 @@ def _feeds(meta: dict[str, Any], dataset: _Dataset, given: Facts) -> Iterator[Fe
                 raise ValueError(f"capture {index} starts before the last one ends")
             if abs(late_s) > 1e-3:
                 anchor_s, first = time_s + shift_s, 0
-        replace(facts, start=anchor_s + first / rate_hz).require(dataset.name)
-        stretches.setdefault(centre_hz, []).append(Stretch(anchor_s, first, offset, count))
+        replace(metadata, start=anchor_s + first / rate_hz).require(dataset.name)
+        spans.setdefault(centre_hz, []).append(Span(anchor_s, first, offset, count))
         first += count
-    if len(stretches) > MAX_FREQUENCIES:
+    if len(spans) > MAX_FREQUENCIES:
         raise ValueError(f"it may be tuned to at most {MAX_FREQUENCIES:,} frequencies")
 
     place = captures[0].get("core:geolocation") or described.get("core:geolocation")
     position_deg = on_earth(*map(float, place["coordinates"][1::-1])) if place else None
-    for centre_hz, tuned in stretches.items():
+    for centre_hz, tuned in spans.items():
         start_s = tuned[0].anchor_s + tuned[0].first / rate_hz
         end_s = tuned[-1].anchor_s + (tuned[-1].first + tuned[-1].count) / rate_hz
         blocks = partial(read_blocks, dataset.path, sample_type, rate_hz, tuned)
-        own = replace(facts, start=start_s, centre_hz=centre_hz, rate_hz=rate_hz)
+        own = replace(metadata, start=start_s, centre_hz=centre_hz, rate_hz=rate_hz)
         yield own.feed(dataset.name, blocks, end_s - start_s, position_deg)
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import kiwi, riff
-from tidwatch.sources.iq.encoding import SampleType, Stretch, read_blocks, unbroken
-from tidwatch.sources.iq.metadata import Facts, from_name, name_for, utc_in_name
+from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
+from tidwatch.sources.iq.metadata import Metadata, from_name, name_for, utc_in_name
 from tidwatch.sources.iq.samples import NAMED_TO_S
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, Radio
@@ -26,7 +26,7 @@ _MAX_CHUNKS = 100
 _LEAST_ZONE_S = 900.0
 
 
-def read(path: Path, given: Facts) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Feed]:
     """Open a file. Its time and frequency come from the user, its chunks or else its name."""
     with path.open("rb") as file:
         found = {chunk.name: chunk for chunk in islice(riff.chunks(path, file), _MAX_CHUNKS)}
@@ -36,28 +36,28 @@ def read(path: Path, given: Facts) -> list[Feed]:
         if b"kiwi" in found:
             return [kiwi.read(path, given, sample_type, rate_hz)]
         auxi = found[b"auxi"].read(file, _AUXI.size) if b"auxi" in found else bytes(_AUXI.size)
-    facts = from_name(path, given | _from_auxi(path, auxi) | Facts(rate_hz=rate_hz))
-    start_s, _, rate_hz = facts.require(path)
+    metadata = from_name(path, given | _from_auxi(path, auxi) | Metadata(rate_hz=rate_hz))
+    start_s, _, rate_hz = metadata.require(path)
     data = found[b"data"]
-    stretch = Stretch(start_s, 0, data.offset, data.size // sample_type.size)
-    blocks = partial(read_blocks, path, sample_type, rate_hz, [stretch])
-    return [facts.feed(path, blocks, stretch.count / rate_hz, slack_s=NAMED_TO_S)]
+    span = Span(start_s, 0, data.offset, data.size // sample_type.size)
+    blocks = partial(read_blocks, path, sample_type, rate_hz, [span])
+    return [metadata.feed(path, blocks, span.count / rate_hz, slack_s=NAMED_TO_S)]
 
 
-def _from_auxi(path: Path, content: bytes) -> Facts:
+def _from_auxi(path: Path, content: bytes) -> Metadata:
     year, month, _, day, hour, minute, second, millisecond, centre_hz = _AUXI.unpack(content)
     try:
         start_s = datetime(
             year, month, day, hour, minute, second, 1000 * millisecond, UTC
         ).timestamp()
     except ValueError:  # Some recorders leave it blank, and one puts XML there.
-        return Facts()
+        return Metadata()
     named_s = utc_in_name(path)
     if named_s is not None and abs(named_s - start_s) > _LEAST_ZONE_S - 60:
         inside = utc.iso(start_s).removesuffix("Z")
         log.warning("%s: the time in its name is used; the %s inside may be local", path, inside)
         start_s = named_s
-    return Facts(start=start_s, centre_hz=float(centre_hz) or None)
+    return Metadata(start=start_s, centre_hz=float(centre_hz) or None)
 
 
 def write(folder: Path, radio: Radio, blocks: Iterable[Samples], *, rf64: bool = False) -> Path:

@@ -1,1 +1,4 @@
-"""TODO."""
+"""Other programs' results, one module for each format or model.
+
+May import: `sources`, `config`, `stream`, `science`.
+"""

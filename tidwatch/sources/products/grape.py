@@ -17,9 +17,8 @@ from statistics import median
 import numpy as np
 
 from tidwatch.errors import InputError
-from tidwatch.science.geometry import Place
+from tidwatch.science.geometry import Place, on_earth
 from tidwatch.sources.iq.encoding import SampleType, unbroken
-from tidwatch.sources.tables.sensed import on_earth
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Radio
 from tidwatch.stream.records import Doppler, Samples

@@ -14,12 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidwatch.errors import InputError, require
-from tidwatch.science.geometry import EARTH_RADIUS_M
+from tidwatch.science.geometry import EARTH_RADIUS_M, on_earth
 from tidwatch.science.types import Floats, Mask
 from tidwatch.sources.tables import parsing
-from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.header import split
-from tidwatch.sources.tables.sensed import on_earth
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text
@@ -67,12 +66,12 @@ def read(path: Path, array: str, mask_deg: float, covers: Covers) -> list[Feed]:
         raise InputError(
             f"{path}: there is no TEC in sounding.region at {mask_deg:g}° of elevation or more"
         )
-    spool = Spool()
+    sorter = ExternalSort()
     try:
-        spool.add(row for chunk in chunks for row in _observations(chunk, array))
+        sorter.add(row for chunk in chunks for row in _observations(chunk, array))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return [spool.feed(str(path))]
+    return [sorter.feed(str(path))]
 
 
 def _chosen(chunk: _Chunk, mask_deg: float, covers: Covers) -> _Chunk:

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.sources.tables.sensed import on_earth
+from tidwatch.science.geometry import on_earth
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text

@@ -17,7 +17,7 @@ _REFERENCE = _FIELDS.index("reference")
 _COLUMNS = ", ".join(f'"{name}"' for name in _FIELDS)
 
 
-class Spool:
+class ExternalSort:
     """Observations in a nameless database, which moves to a temporary file as it grows.
 
     It can be read many times. Each pass yields batches ordered by time and then by station.
@@ -26,11 +26,11 @@ class Spool:
     def __init__(self) -> None:
         self._database = sqlite3.connect("", check_same_thread=False)
         weakref.finalize(self, self._database.close)
-        self._database.execute(f"CREATE TABLE spool ({_COLUMNS})")
+        self._database.execute(f"CREATE TABLE sorter ({_COLUMNS})")
 
     def add(self, observations: Iterable[Observation]) -> None:
         """Keep more observations."""
-        insert = f"INSERT INTO spool VALUES ({', '.join('?' * len(_FIELDS))})"
+        insert = f"INSERT INTO sorter VALUES ({', '.join('?' * len(_FIELDS))})"
         try:
             self._database.executemany(insert, map(attrgetter(*_FIELDS), observations))
         except sqlite3.OperationalError as error:
@@ -40,15 +40,15 @@ class Spool:
         """Return all that was added as a feed."""
         if not self:
             raise InputError(f"{name}: there are no observations in it")
-        span_s = self._database.execute("SELECT min(time_s), max(time_s) FROM spool").fetchone()
+        span_s = self._database.execute("SELECT min(time_s), max(time_s) FROM sorter").fetchone()
         return Feed(name, self, span_s=span_s)
 
     def __bool__(self) -> bool:
-        return self._database.execute("SELECT 1 FROM spool").fetchone() is not None
+        return self._database.execute("SELECT 1 FROM sorter").fetchone() is not None
 
     def __iter__(self) -> Iterator[list[Observation]]:
         try:
-            rows = self._database.execute("SELECT * FROM spool ORDER BY time_s, station, alt_km")
+            rows = self._database.execute("SELECT * FROM sorter ORDER BY time_s, station, alt_km")
             while batch := rows.fetchmany(_BATCH_RECORDS):
                 yield [_observation(list(row)) for row in batch]
         except sqlite3.OperationalError as error:

@@ -9,7 +9,7 @@ from typing import Self
 from tidwatch.stream.records import QUANTITIES
 
 _DELIMITERS = ",;\t| "
-_SPELLINGS = {
+_ALIASES = {
     "time": "timestamp datetime date_time utc ut time_s unix unix_time unix_s epoch",
     "date": "",
     "station": "site station_id station_name callsign",
@@ -23,7 +23,7 @@ _SPELLINGS = {
     "carrier_hz": "",
     **dict.fromkeys(QUANTITIES, ""),
 }
-_NAMES = {each: name for name, others in _SPELLINGS.items() for each in (name, *others.split())}
+_NAMES = {each: name for name, others in _ALIASES.items() for each in (name, *others.split())}
 
 
 @dataclass(frozen=True)

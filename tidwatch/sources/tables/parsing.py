@@ -1,4 +1,4 @@
-"""Times and numbers as people and spreadsheets spell them. Each raises `ValueError` in doubt."""
+"""Times and numbers as people and spreadsheets write them. Each raises `ValueError` in doubt."""
 
 import math
 import re
@@ -42,7 +42,7 @@ def time_s(text: str, day_first: Callable[[], bool | None] = lambda: None) -> fl
             try:
                 seconds = utc.seconds(text)
             except ValueError:
-                seconds = _spelled_s(text.lower(), day_first)
+                seconds = _parsed_s(text.lower(), day_first)
     except (ValueError, OverflowError) as error:
         advice = "write it like 2020-12-10T00:30:00Z"
         raise ValueError(f"cannot read the time {text[:40]!r}: {error}; {advice}") from None
@@ -63,7 +63,7 @@ def _counted_s(text: str) -> float:
     raise ValueError("it is no Unix time, and may count from anything")
 
 
-def _spelled_s(text: str, day_first: Callable[[], bool | None]) -> float:
+def _parsed_s(text: str, day_first: Callable[[], bool | None]) -> float:
     clock = _CLOCK.search(text)
     date = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}" if clock else text
     midnight_s = datetime(*_date(date, day_first), tzinfo=UTC).timestamp()

@@ -38,12 +38,3 @@ class Links:
                 "a receiver's position needs the transmitter's: give --transmitter or 'transmitter'"
             )
         return *receiver_deg, False
-
-
-def on_earth(lat_deg: float, lon_deg: float) -> Place:
-    """Check a place, and bring its longitude within ±180°."""
-    if not (abs(lat_deg) <= 90 and -180 <= lon_deg <= 360):
-        raise ValueError(
-            f"{lat_deg:g}, {lon_deg:g} is not on Earth: give the latitude first, in degrees"
-        )
-    return lat_deg, round(lon_deg - 360, 10) if lon_deg > 180 else lon_deg

@@ -11,11 +11,11 @@ from itertools import islice
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.science.geometry import Place, distance_m
+from tidwatch.science.geometry import Place, distance_m, on_earth
 from tidwatch.sources.tables import parsing
-from tidwatch.sources.tables.external_sort import Spool
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.header import Header, names, split
-from tidwatch.sources.tables.sensed import Links, Sensed, on_earth
+from tidwatch.sources.tables.sensed import Links, Sensed
 from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
 from tidwatch.stream.feed import Feed
@@ -48,9 +48,9 @@ def read(
     header = Header.find(head(path))
     if header is None:
         raise InputError(f"{path}: the table has no header")
-    spool = Spool()
-    spool.add(_Table(path, header, array, links, station, carrier_hz).observations())
-    return [spool.feed(str(path))]
+    sorter = ExternalSort()
+    sorter.add(_Table(path, header, array, links, station, carrier_hz).observations())
+    return [sorter.feed(str(path))]
 
 
 class _Table:

@@ -1,1 +1,4 @@
-"""The live page and the report: the store drawn as HTML and SVG, with no outside assets."""
+"""The live page and the report: the store drawn as HTML and SVG, with no outside assets.
+
+May import: `views`, `sinks`, `stream`, `science`.
+"""

@@ -7,15 +7,15 @@ from tidwatch.sinks.store import Store
 from tidwatch.stream.records import Health
 from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag
-from tidwatch.views.web.snapshot import Scene, Station
+from tidwatch.views.web.snapshot import Snapshot, Station
 from tidwatch.views.web.traces import chip
 
 _MOST_UNWELL = 12
 
 
-def read(store: Store, array: str, scene: Scene, span_s: tuple[float, float]) -> list[Health]:
+def read(store: Store, array: str, snapshot: Snapshot, span_s: tuple[float, float]) -> list[Health]:
     """Return the latest word on an array and its stations, their radios, and this node."""
-    names = {each.name for each in scene.stations}
+    names = {each.name for each in snapshot.stations}
     records = store.between(Health, *span_s, every_s=math.inf)
     latest = {(each.array, each.subject): each for each in records}
     # A radio belongs to no array, and may report on a part of itself, as in "hanover clock".
@@ -31,18 +31,18 @@ def _whole(subject: str) -> str:
     return subject.rpartition(" ")[0]
 
 
-def panel(scene: Scene, health: Sequence[Health], now_s: float) -> Markup:
+def panel(snapshot: Snapshot, health: Sequence[Health], now_s: float) -> Markup:
     """List the stations in trouble, then the featured ones, then the node."""
-    stations = {each.name: each for each in scene.stations}
+    stations = {each.name: each for each in snapshot.stations}
     troubles = {
         each.subject: each.state
         for each in health
         if each.state != "ok" and not _heard_since(each, stations.get(each.subject))
     }
     unwell = [name for name in troubles if not name.startswith(("node ", "array "))]
-    names = dict.fromkeys([*unwell[:_MOST_UNWELL], *(each.name for each in scene.featured)])
+    names = dict.fromkeys([*unwell[:_MOST_UNWELL], *(each.name for each in snapshot.featured)])
     items = [
-        _item(chip(scene, name), troubles.get(name), _signs(stations.get(name), now_s))
+        _item(chip(snapshot, name), troubles.get(name), _signs(stations.get(name), now_s))
         for name in names
     ]
     for node in (each for each in health if each.subject.startswith("node ")):

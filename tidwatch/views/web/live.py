@@ -11,7 +11,7 @@ from tidwatch.stream.records import Event, Health, Lag, Observation
 from tidwatch.views import text
 from tidwatch.views.web import health, maps, tables, traces
 from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
-from tidwatch.views.web.snapshot import SHOWN, Scene, extent_s
+from tidwatch.views.web.snapshot import SHOWN, Snapshot, extent_s
 
 _STALE_S = 600.0
 _AHEAD_S = 600.0  # Data from further in the future has a wrong clock, and must not move the page.
@@ -62,14 +62,16 @@ class Live:
         state, event = _State("trouble", f"Waiting for data from {array}."), None
         board = tag("div.board", tag("div.lists", recent))
         newest_s = self.newest_s(array)
-        if newest_s is not None and (scene := self._scene(array, newest_s)):
+        if newest_s is not None and (snapshot := self._snapshot(array, newest_s)):
             own = [each for each in events if each.array == array]
-            shown = [each for each in own if extent_s(each)[1] > scene.span_s[0]]
+            shown = [each for each in own if extent_s(each)[1] > snapshot.span_s[0]]
             event = _featured(shown)
-            reports = health.read(self.store, array, scene, (newest_s - _HEALTH_S, self._horizon_s))
-            state = self._hindrance(array, scene, newest_s) or _state(array, event, own, reports)
-            condition = health.panel(scene, reports, self.now_s or newest_s)
-            board = join(self._board(array, scene, shown, recent), condition)
+            reports = health.read(
+                self.store, array, snapshot, (newest_s - _HEALTH_S, self._horizon_s)
+            )
+            state = self._hindrance(array, snapshot, newest_s) or _state(array, event, own, reports)
+            condition = health.panel(snapshot, reports, self.now_s or newest_s)
+            board = join(self._board(array, snapshot, shown, recent), condition)
         header = self._header(array, passing, newest_s, stale=state.style == "stale")
         told = tag("div", tag("h1", state.sentence), tag("p", state.aside), role="status")
         hero = tag(f"div.hero.{state.style}", told, tables.tiles(event) if event else None)
@@ -86,18 +88,18 @@ class Live:
         known = [event for event in latest.values() if event.array in self.arrays]
         return sorted(known, key=lambda e: (e.status == "ended" or not e.is_alert, -e.start_s))
 
-    def _scene(self, array: str, newest_s: float) -> Scene | None:
+    def _snapshot(self, array: str, newest_s: float) -> Snapshot | None:
         last = self.store.between(Observation, newest_s, newest_s, array=array)
         length_s = 3600 * max((SHOWN[row.quantity].hours for row in last), default=1)
-        scene = Scene.read(self.store, array, (newest_s - length_s, newest_s))
-        if scene and (first_s := scene.first_s) > newest_s - 0.95 * length_s:
+        snapshot = Snapshot.read(self.store, array, (newest_s - length_s, newest_s))
+        if snapshot and (first_s := snapshot.first_s) > newest_s - 0.95 * length_s:
             # A young array's plots grow with it.
-            return replace(scene, span_s=(first_s, max(newest_s, first_s + length_s / 4)))
-        return scene
+            return replace(snapshot, span_s=(first_s, max(newest_s, first_s + length_s / 4)))
+        return snapshot
 
-    def _hindrance(self, array: str, scene: Scene, newest_s: float) -> _State | None:
+    def _hindrance(self, array: str, snapshot: Snapshot, newest_s: float) -> _State | None:
         """Return why this page cannot say whether a TID is passing, if it cannot."""
-        step_s = min(each.longest_step_s + each.rows[-1].delay_s for each in scene.stations)
+        step_s = min(each.longest_step_s + each.rows[-1].delay_s for each in snapshot.stations)
         if self.now_s and (age_s := self.now_s - newest_s) > max(_STALE_S, step_s):
             sentence = f"Nothing has come from {array} for {text.duration(age_s)}."
             return _State(
@@ -105,7 +107,7 @@ class Live:
             )
         if not self.arrays[array]:
             return _State("quiet", f"Receiving for {array}.", "This node does not look for TIDs.")
-        if len(scene.elements) < 3:
+        if len(snapshot.elements) < 3:
             aside = "A wave's speed and direction take three."
             return _State("trouble", f"Too few stations of {array} are heard here.", aside)
         return None
@@ -131,18 +133,20 @@ class Live:
             tag(f"span.status.{status}", "live" if status == "current" else status),
         )
 
-    def _board(self, array: str, scene: Scene, events: Sequence[Event], recent: Markup) -> Markup:
+    def _board(
+        self, array: str, snapshot: Snapshot, events: Sequence[Event], recent: Markup
+    ) -> Markup:
         event = _featured(events)
-        period_s = (event and event.period_s) or 3600 * SHOWN[scene.quantity].hours / 10
-        if lags := self.store.between(Lag, *scene.span_s, array=array):
-            along = traces.lags(scene, lags, event, period_s)
+        period_s = (event and event.period_s) or 3600 * SHOWN[snapshot.quantity].hours / 10
+        if lags := self.store.between(Lag, *snapshot.span_s, array=array):
+            along = traces.lags(snapshot, lags, event, period_s)
         else:
-            along = traces.sweep(scene, event, period_s)
+            along = traces.sweep(snapshot, event, period_s)
         return tag(
             "div.board",
-            tag("div.times", traces.stations(scene, events, period_s), along),
-            tag("div.pair", maps.plan(scene, event), maps.slowness(scene, event, period_s)),
-            tag("div.lists", traces.aligned(scene, event, period_s), recent),
+            tag("div.times", traces.stations(snapshot, events, period_s), along),
+            tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
+            tag("div.lists", traces.aligned(snapshot, event, period_s), recent),
         )
 
 

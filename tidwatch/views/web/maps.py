@@ -14,7 +14,7 @@ from tidwatch.views import text
 from tidwatch.views.web.markup import Markup, card, tag
 from tidwatch.views.web.plot import Axis, Plot, key, round_step
 from tidwatch.views.web.raster import COHERENCE
-from tidwatch.views.web.snapshot import Scene, extent_s, slowness_of
+from tidwatch.views.web.snapshot import Snapshot, extent_s, slowness_of
 
 _SIDE = 91
 _MOST_CRESTS = 12  # Either side of the centre; more would only be a blur.
@@ -44,23 +44,23 @@ def wedge(plot: Plot, style: str, radius: float, from_deg: float, to_deg: float)
     return plot.line(style, [0, *east, 0], [0, *north, 0])
 
 
-def plan(scene: Scene, event: Event | None) -> Markup:
+def plan(snapshot: Snapshot, event: Event | None) -> Markup:
     """Draw the points that the stations sense, and a wave's crests and direction over them."""
-    positions_km = scene.positions_m(scene.elements) / 1e3
+    positions_km = snapshot.positions_m(snapshot.elements) / 1e3
     plot = square(1.5 * max(float(np.abs(positions_km).max()), 1), "east, km", "north, km")
     marks = list(_wave(plot, event)) if event else []
     marks.append(plot.dots("other", *positions_km.T))
     sites = [
         (station.name, place_km)
-        for station, place_km in zip(scene.elements, positions_km, strict=True)
-        if station in scene.featured
+        for station, place_km in zip(snapshot.elements, positions_km, strict=True)
+        if station in snapshot.featured
     ]
     taken = [(place_km / plot.x.high, _DOT) for _, place_km in sites]
     for name, (east, north) in sites:
-        marks.append(plot.dots(f"site.{scene.colour(name)}", [east], [north]))
+        marks.append(plot.dots(f"site.{snapshot.colour(name)}", [east], [north]))
         if side := _free_side(np.array([east, north]) / plot.x.high, name, taken):
             marks.append(plot.text(f"name.{side}", east, north, name))
-    lat_deg, lon_deg = scene.centre_deg
+    lat_deg, lon_deg = snapshot.centre_deg
     centre = f"{abs(lat_deg):.1f}°{'NS'[lat_deg < 0]} {abs(lon_deg):.1f}°{'EW'[lon_deg < 0]}"
     return card("plan", "Stations", f"about {centre}", plot.chart("square", plot.draw(marks)))
 
@@ -100,10 +100,10 @@ def _wave(plot: Plot, event: Event) -> Iterator[Markup]:
     yield plot.pin(tip[0], tip[1], head)
 
 
-def slowness(scene: Scene, event: Event | None, period_s: float) -> Markup:
+def slowness(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
     """Map how well each plane wave explains an event, or else the last three periods."""
-    used, grid_s = scene.among(event.stations if event else ()), scene.grid_s
-    positions_m, slowness_s_m = scene.positions_m(used), slowness_of(event)
+    used, grid_s = snapshot.among(event.stations if event else ()), snapshot.grid_s
+    positions_m, slowness_s_m = snapshot.positions_m(used), slowness_of(event)
     aperture_m = max(geometry.aperture_m(positions_m), 1.0)
     if slowness_s_m is None:
         most_s_m = min(1 / planewave.SLOWEST_M_S, 2 * period_s / aperture_m)
@@ -115,7 +115,7 @@ def slowness(scene: Scene, event: Event | None, period_s: float) -> Markup:
         start_s, end_s = extent_s(event)
         margin_s = period_s / 2 + aperture_m * most_s_m / 4
     during = (grid_s >= start_s - margin_s) & (grid_s <= end_s + margin_s)
-    values = scene.filtered(used, period_s)[:, during]
+    values = snapshot.filtered(used, period_s)[:, during]
     heard = np.isfinite(values).sum(axis=1) > period_s / (grid_s[1] - grid_s[0])
     plot = square(1e3 * most_s_m, "east, s/km", "north, s/km")
     marks, top = [], 1.0
@@ -126,7 +126,7 @@ def slowness(scene: Scene, event: Event | None, period_s: float) -> Markup:
             grid_s[1] - grid_s[0],
             period_s,
             np.linspace(-most_s_m, most_s_m, 2 * _SIDE + 1)[1::2],
-            differential=scene.differential,
+            differential=snapshot.differential,
         ).coherence
         top = max(math.ceil(10 * coherence.max()) / 10, 0.1) if event else 1.0
         marks.append(plot.image(COHERENCE, coherence / top))

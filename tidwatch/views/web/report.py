@@ -12,7 +12,7 @@ from tidwatch.views import text
 from tidwatch.views.web import maps, tables, traces
 from tidwatch.views.web.climate import climatology
 from tidwatch.views.web.markup import Markup, card, document, table, tag, wordmark
-from tidwatch.views.web.snapshot import FEATURED, Scene, extent_s
+from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 
 MOST_FIGURES = 200
 
@@ -80,18 +80,20 @@ def _figure(store: Store, event: Event) -> Iterator[Markup]:
     yield tag(f"div.hero.{'tid' if event.is_alert else ''}", heading, tables.tiles(event))
     period_s = event.period_s or _USUAL_PERIOD_S
     details = tag("div.pair", _estimators(event), _record(event))
-    if not (scene := Scene.read(store, event.array, _span_s(store, event, period_s), event.unit)):
+    if not (
+        snapshot := Snapshot.read(store, event.array, _span_s(store, event, period_s), event.unit)
+    ):
         yield tag("p.absent", "The store no longer holds this event's observations.")
         yield details
         return
-    if scene.first_s < event.start_s + period_s < scene.span_s[1]:
-        scene = replace(scene, span_s=(scene.first_s, scene.span_s[1]))
-    sweep = traces.sweep(scene, event, period_s) if len(scene.elements) > FEATURED else None
+    if snapshot.first_s < event.start_s + period_s < snapshot.span_s[1]:
+        snapshot = replace(snapshot, span_s=(snapshot.first_s, snapshot.span_s[1]))
+    sweep = traces.sweep(snapshot, event, period_s) if len(snapshot.elements) > FEATURED else None
     yield tag(
         "div.board",
-        tag("div.times", traces.stations(scene, [event], period_s), sweep),
-        tag("div.pair", maps.plan(scene, event), maps.slowness(scene, event, period_s)),
-        tag("div.lists", traces.aligned(scene, event, period_s)),
+        tag("div.times", traces.stations(snapshot, [event], period_s), sweep),
+        tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
+        tag("div.lists", traces.aligned(snapshot, event, period_s)),
     )
     yield details
 
@@ -131,14 +133,14 @@ def _record(event: Event) -> Markup:
     pairs = (
         (tag("dt", name), tag("dd", shown))
         for name, value in known.items()
-        if (shown := _spelled(value))
+        if (shown := _as_text(value))
     )
     return card("record", "Record", "", tag("dl", pairs))
 
 
-def _spelled(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} ({_spelled(each)})" for name, each in value.items())
+        return ", ".join(f"{name} ({_as_text(each)})" for name, each in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(map(_spelled, value))
+        return ", ".join(map(_as_text, value))
     return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

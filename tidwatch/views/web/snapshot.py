@@ -1,4 +1,4 @@
-"""One array over one stretch of time, read from the store into arrays that can be drawn."""
+"""One array over one span of time, read from the store into arrays that can be drawn."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -14,7 +14,7 @@ from tidwatch.science.types import Floats
 from tidwatch.sinks.store import Store
 from tidwatch.stream.records import QUANTITIES, Column, Event, Observation
 
-STEPS = 360  # Across a scene. Denser observations are thinned.
+STEPS = 360  # Across a snapshot. Denser observations are thinned.
 FEATURED = 7  # The stations that get a plot and a colour of their own.
 
 _BLURS = np.array([0.07, 0.45])  # In periods. The band-pass is the difference of two blurs.
@@ -46,7 +46,7 @@ SHOWN = {
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """A station's trace. One that measures profiles has its trace at the scene's usual height."""
+    """A station's trace. One that measures profiles has its trace at the array's usual height."""
 
     name: str
     rows: Sequence[Observation]
@@ -90,7 +90,7 @@ class Station:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Snapshot:
     """The stations of an array that measured `quantity` during `span_s`. Values are as shown."""
 
     quantity: str

@@ -11,39 +11,39 @@ from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag
 from tidwatch.views.web.plot import Axis, Plot, key, number
 from tidwatch.views.web.raster import POWER, SIGNED
-from tidwatch.views.web.snapshot import SHOWN, STEPS, Scene, Station, extent_s, slowness_of
+from tidwatch.views.web.snapshot import SHOWN, STEPS, Snapshot, Station, extent_s, slowness_of
 
 _RANGE_DB = 45.0
 _ROWS = 64  # Of an image.
 
 
-def chip(scene: Scene, name: str) -> Markup:
+def chip(snapshot: Snapshot, name: str) -> Markup:
     """Return a station's name behind its colour."""
-    return tag(f"span.chip.{scene.colour(name)}", name)
+    return tag(f"span.chip.{snapshot.colour(name)}", name)
 
 
-def stations(scene: Scene, events: Sequence[Event], period_s: float) -> Markup:
+def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Markup:
     """Draw each featured station: its trace, on its spectrogram if it has one, or its profiles."""
-    shown = scene.featured
+    shown = snapshot.featured
     note: list[Content] = []
-    if len(shown) < len(scene.stations):
-        note.append(tag("span", f"{len(shown)} of {len(scene.stations)} stations"))
+    if len(shown) < len(snapshot.stations):
+        note.append(tag("span", f"{len(shown)} of {len(snapshot.stations)} stations"))
     if any(each.has_profiles for each in shown):
-        plot = Plot(Axis.clock(*scene.span_s), _altitudes(shown))
-        values = [scene.band_pass(_profiles(plot, each), period_s) for each in shown]
-        images, bar = _signed(scene, plot, values, period_s)
+        plot = Plot(Axis.clock(*snapshot.span_s), _altitudes(shown))
+        values = [snapshot.band_pass(_profiles(plot, each), period_s) for each in shown]
+        images, bar = _signed(snapshot, plot, values, period_s)
         title, rows = "Profiles", [(plot, [image]) for image in images]
         note.append(bar)
     elif any(each.columns for each in shown):
-        title, rows = "Spectrograms", _traces(scene)
+        title, rows = "Spectrograms", _traces(snapshot)
         note.append(key(POWER, "0", f"{_RANGE_DB:.0f} dB over noise"))
     else:
-        title, rows = "Traces", _traces(scene)
+        title, rows = "Traces", _traces(snapshot)
     plots = [
         plot.draw(
             marks,
             _spans(plot, events),
-            label=[chip(scene, station.name), " reference" if station.reference else None],
+            label=[chip(snapshot, station.name), " reference" if station.reference else None],
             x_ticks=station is shown[-1],
         )
         for station, (plot, marks) in zip(shown, rows, strict=True)
@@ -51,25 +51,27 @@ def stations(scene: Scene, events: Sequence[Event], period_s: float) -> Markup:
     return card("stations", title, note, rows[0][0].chart("stack", plots))
 
 
-def _traces(scene: Scene) -> list[tuple[Plot, list[Markup]]]:
+def _traces(snapshot: Snapshot) -> list[tuple[Plot, list[Markup]]]:
     """Draw on one scale, so that sizes compare, but each station about its own level."""
-    halves = [_reach(each.values - _middle(each.values)) for each in scene.featured]
+    halves = [_reach(each.values - _middle(each.values)) for each in snapshot.featured]
     half = min(max(halves), 2 * float(np.median(halves)))
     rows = []
-    for station in scene.featured:
-        plot = Plot(Axis.clock(*scene.span_s), _around(station, half, SHOWN[scene.quantity].title))
+    for station in snapshot.featured:
+        plot = Plot(
+            Axis.clock(*snapshot.span_s), _around(station, half, SHOWN[snapshot.quantity].title)
+        )
         under = [_spectrogram(plot, station)] if station.columns else []
-        style = "trace.over" if under else f"trace.{scene.colour(station.name)}"
+        style = "trace.over" if under else f"trace.{snapshot.colour(station.name)}"
         rows.append((plot, [*under, plot.line(style, *_broken(station))]))
     return rows
 
 
 def _signed(
-    scene: Scene, plot: Plot, arrays: Sequence[Floats], period_s: float
+    snapshot: Snapshot, plot: Plot, arrays: Sequence[Floats], period_s: float
 ) -> tuple[list[Markup], Content]:
     """Return band-passed arrays as images on one scale, and the key to them."""
     reach = float(f"{_reach(np.array(arrays)):.2g}")
-    bar = key(SIGNED, number(-reach), f"+{number(reach)} {SHOWN[scene.quantity].unit}")
+    bar = key(SIGNED, number(-reach), f"+{number(reach)} {SHOWN[snapshot.quantity].unit}")
     images = [plot.image(SIGNED, 0.5 + each / (2 * reach)) for each in arrays]
     return images, [f"near {text.duration(period_s)}", bar]
 
@@ -147,24 +149,30 @@ def _spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
     ]
 
 
-def lags(scene: Scene, found: Sequence[Lag], event: Event | None, period_s: float) -> Markup:
+def lags(snapshot: Snapshot, found: Sequence[Lag], event: Event | None, period_s: float) -> Markup:
     """Draw the lags of the band nearest a period, and those that an event's wave would give."""
     band_s = min({lag.band_s for lag in found}, key=lambda each: abs(np.log(each / period_s)))
     leader = [lag.leader for lag in found if lag.band_s == band_s][-1]
     found = [lag for lag in found if (lag.band_s, lag.leader) == (band_s, leader)]
     places_m = dict(
-        zip((e.name for e in scene.stations), scene.positions_m(scene.stations), strict=True)
+        zip(
+            (e.name for e in snapshot.stations),
+            snapshot.positions_m(snapshot.stations),
+            strict=True,
+        )
     )
     fitted_min = {}
     if (slowness_s_m := slowness_of(event)) is not None and leader in places_m:
-        for name in {lag.station for lag in found} & {each.name for each in scene.featured}:
+        for name in {lag.station for lag in found} & {each.name for each in snapshot.featured}:
             fitted_min[name] = float((places_m[name] - places_m[leader]) @ slowness_s_m) / 60
     low, high = min([0, *fitted_min.values()]), max([0, *fitted_min.values()])
     margin = band_s / 60 / (4 if fitted_min else 1)
-    plot = Plot(Axis.clock(*scene.span_s), Axis.linear(low - margin, high + margin, "lag, min", 7))
+    plot = Plot(
+        Axis.clock(*snapshot.span_s), Axis.linear(low - margin, high + margin, "lag, min", 7)
+    )
     marks = []
-    for station in scene.featured:
-        colour = scene.colour(station.name)
+    for station in snapshot.featured:
+        colour = snapshot.colour(station.name)
         if event and station.name in fitted_min:
             marks.append(
                 plot.line(f"fit.{colour}", extent_s(event), [fitted_min[station.name]] * 2)
@@ -178,32 +186,32 @@ def lags(scene: Scene, found: Sequence[Lag], event: Event | None, period_s: floa
     return card("along", "Lags", note, plot.chart("", plot.draw(marks)))
 
 
-def sweep(scene: Scene, event: Event | None, period_s: float) -> Markup:
+def sweep(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
     """Draw every station as one row of an image, in the order in which the wave meets them."""
     slowness_s_m = slowness_of(event)
     way = np.array([0.0, 1.0]) if slowness_s_m is None else slowness_s_m / np.hypot(*slowness_s_m)
-    used = scene.among(event.stations if event else ())
-    along_km = scene.positions_m(used) @ way / 1e3
+    used = snapshot.among(event.stations if event else ())
+    along_km = snapshot.positions_m(used) @ way / 1e3
     order = np.argsort(along_km)
-    values = scene.filtered(used, period_s)[order]
+    values = snapshot.filtered(used, period_s)[order]
     title = "north, km" if slowness_s_m is None else "downstream, km"
     margin_km = 0.05 * np.ptp(along_km)
     y = Axis.linear(along_km.min() - margin_km, along_km.max() + margin_km, title, most=4)
     rows = np.interp(np.linspace(y.low, y.high, _ROWS), along_km[order], range(len(used)))
-    plot = Plot(Axis.clock(*scene.span_s), y)
-    image, note = _signed(scene, plot, [values[np.rint(rows).astype(int)]], period_s)
+    plot = Plot(Axis.clock(*snapshot.span_s), y)
+    image, note = _signed(snapshot, plot, [values[np.rint(rows).astype(int)]], period_s)
     return card("along", "Across the array", note, plot.chart("", plot.draw(image)))
 
 
-def aligned(scene: Scene, event: Event | None, period_s: float) -> Markup:
+def aligned(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
     """Draw the band-passed traces, each moved back by the time that the wave took to reach it."""
-    grid_s, used = scene.grid_s, scene.among(event.stations if event else ())
-    values = scene.filtered(used, period_s)
+    grid_s, used = snapshot.grid_s, snapshot.among(event.stations if event else ())
+    values = snapshot.filtered(used, period_s)
     slowness_s_m = slowness_of(event)
-    lags_s = scene.positions_m(used) @ (np.zeros(2) if slowness_s_m is None else slowness_s_m)
-    rows = [row for row, each in enumerate(used) if each in scene.featured] or [0]
+    lags_s = snapshot.positions_m(used) @ (np.zeros(2) if slowness_s_m is None else slowness_s_m)
+    rows = [row for row, each in enumerate(used) if each in snapshot.featured] or [0]
     note = f"near {text.duration(period_s)}"
-    if slowness_s_m is not None and scene.differential:
+    if slowness_s_m is not None and snapshot.differential:
         values, lags_s, gains = _undifferenced(values, lags_s, period_s)
         rows = [row for row in rows if abs(gains[row]) > 0.3 * np.abs(gains).max()]
         note += ", scaled from each baseline to the wave"
@@ -211,10 +219,12 @@ def aligned(scene: Scene, event: Event | None, period_s: float) -> Markup:
         [np.interp(grid_s + lags_s[row], grid_s, values[row], np.nan, np.nan) for row in rows]
     )
     reach = 1.35 * _reach(shifted)
-    plot = Plot(Axis.clock(*scene.span_s), Axis.linear(-reach, reach, SHOWN[scene.quantity].title))
+    plot = Plot(
+        Axis.clock(*snapshot.span_s), Axis.linear(-reach, reach, SHOWN[snapshot.quantity].title)
+    )
     during = plot.box("during", extent_s(event), (-reach, reach)) if event else None
     lines = [
-        plot.line(f"trace.{scene.colour(used[row].name)}", grid_s, trace)
+        plot.line(f"trace.{snapshot.colour(used[row].name)}", grid_s, trace)
         for row, trace in zip(rows, shifted, strict=True)
     ]
     title = "Band-passed traces" if slowness_s_m is None else "Aligned traces"
