@@ -20,7 +20,7 @@ PIECES = 4
 # Row p holds the spline's p-th piece as coefficients of 1, u, u² and u³, for u in [0, 1).
 _SPLINE = np.array([[0, 0, 0, 1], [1, 3, 3, -3], [4, 0, -6, 3], [1, -3, 3, -1]]) / 6
 _UINT8_ZERO = 127.5
-_CACHE_SAMPLES = 50_000
+_CACHE_SAMPLES = 50_000  # 400 kB as floats, to fit a core's own cache.
 
 
 def as_complex(data: NDArray[Any]) -> Complexes:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tidwatch.science.types import Floats
 
 EARTH_RADIUS_M = 6_371_000.0
-_THINNEST = 0.05
+_THINNEST = 0.05  # Width over length. Across a thinner array, errors are over twenty times larger.
 
 Place = tuple[float, float]
 

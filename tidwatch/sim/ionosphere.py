@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from tidwatch.science.geometry import Place, project
 from tidwatch.science.types import Floats
 
-_NOISE_STEP_S = 10.0
-_NOISE_MEMORY_S = 900.0
-_NOISE_BLOCK = 4096
+_NOISE_STEP_S = 10.0  # Well under the shortest period sought, a minute.
+_NOISE_MEMORY_S = 900.0  # Like a TID's period, so that the noise can be mistaken for one.
+_NOISE_BLOCK = 4096  # Steps: 11 hours, so that a night needs few. A change alters every seeded run.
 
 
 @dataclass(frozen=True)

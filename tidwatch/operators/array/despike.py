@@ -8,10 +8,10 @@ from statistics import median
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation
 
-_REACH = 2
-_STEPS_KEPT = 41
-_LIMIT_STEPS = 7.0
-_BREAK_S = 4 * 3600.0  # After this long the past says nothing.
+_REACH = 2  # A median of five outvotes two wild values. Each one more adds a reading of delay.
+_STEPS_KEPT = 41  # Enough that spikes do not move their median: 23 minutes of Doppler readings.
+_LIMIT_STEPS = 7.0  # Median steps: over six sigmas of white noise, so that good values stay.
+_BREAK_S = 4 * 3600.0  # Longer than the longest band's period, so the past then says nothing.
 
 
 class Despike(Operator):

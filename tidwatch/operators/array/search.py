@@ -15,15 +15,16 @@ from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Lag, Slowness, Traces
 
+# From medium-scale to large-scale TIDs, a factor of 1.7 apart so that the filters overlap.
 BANDS_S = (720.0, 1200.0, 2040.0, 3480.0, 6000.0, 10200.0)
 WINDOWS = (1, 2, 4)  # In periods: the short one is quick, the long one sensitive.
-STEADY_PERIODS = 0.35  # The lags must hold for this long...
-STEADY_RADIANS = 0.25  # ...to within this phase.
+STEADY_PERIODS = 0.35  # The lags must hold for this long. Longer would delay every alert.
+STEADY_RADIANS = 0.25  # To within this phase. Tighter loses faint waves; looser fits more noise.
 SAMPLES_PER_PERIOD = 3.3  # With fewer, a band holds only the corners of the interpolation.
 
-_REPORTED_WINDOW = 2
+_REPORTED_WINDOW = 2  # The middle one: steadier than the short, and quicker than the long.
 _LEAST_EVIDENCE = 4.0  # Standard deviations of the mean correlation; less is not worth a fit.
-_LEAVING_OUT_TRIALS = 100.0
+_LEAVING_OUT_TRIALS = 100.0  # A penalty, as leaving out the worst station flatters noise too.
 _SHORT_WINDOW_TRIALS = 10.0  # One cycle shows little of a wave, and noise is not Gaussian.
 
 

@@ -13,7 +13,7 @@ from tidwatch.stream.feed import Radio
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Samples
 
-INTEGRATION_S = 120.0
+INTEGRATION_S = 120.0  # The cadence of Markowski et al. (2025).
 
 
 class Dechirp(Operator):

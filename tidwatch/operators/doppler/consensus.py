@@ -11,10 +11,10 @@ from tidwatch.science.doppler import clock
 from tidwatch.science.types import Floats
 from tidwatch.stream.feed import Clock
 
-SHORTEST_HISTORY = 8  # Frames.
+SHORTEST_HISTORY = 8  # Frames: a minute, the wait at the start. Fewer agree by chance.
 
-_HISTORY = 225
-_MOST_MISSED = 0.05
+_HISTORY = 225  # Frames: half an hour. Over ten minutes, quiet sky waves often agreed by chance.
+_MOST_MISSED = 0.05  # Small, as a frame that one carrier missed is lost to all of them.
 _BEST_HZ = 0.001  # No transmitter is taken to be steadier than this.
 
 

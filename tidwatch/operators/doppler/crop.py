@@ -12,9 +12,9 @@ from tidwatch.stream.records import Spectrum
 # How far off a carrier may be: a dongle tunes in steps, and transmitters miss their channels.
 REACH_HZ = 400.0
 
-_GROUP_HZ = 0.5
-_MEMORY = 10  # Spectra in a running mean.
-_MOVE_FOR = 4.0  # Times the power.
+_GROUP_HZ = 0.5  # Wide enough that a wandering sky wave's power adds up in one place.
+_MEMORY = 10  # Spectra in a running mean: over five minutes, to outlast a short fade.
+_MOVE_FOR = 4.0  # Times the power. With less, two stations that fade would take turns.
 
 
 class Crop(Operator):

@@ -9,16 +9,16 @@ from tidwatch.science.doppler import tracking
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Spectrum
 
-MEMORY = 20  # Spectra in a running mean.
-MIN_SNR = 10 ** (11 / 10)
+MEMORY = 20  # Spectra in a running mean: 11 minutes, so that one fade changes no verdict.
+MIN_SNR = 10 ** (11 / 10)  # Noise alone passes this in about three bins in a million.
 
-_STEADY_SHARE = 0.45
-_LEVEL_MEMORY = 200  # Longer than a sky wave stays put.
-_STILL_HZ = 0.003
-_STEADIER_BY = 2.0
-_DOMINANT_DB = 14.0
-_FARTHEST_STEPS = 3.0
-_REACH_BINS = 32
+_STEADY_SHARE = 0.45  # Under half, so that a sky wave as strong may share the ground wave's bin.
+_LEVEL_MEMORY = 200  # Spectra: nearly two hours, longer than a sky wave stays put.
+_STILL_HZ = 0.003  # A fifth of the resolution. A tone that wanders less needs no other proof.
+_STEADIER_BY = 2.0  # Nearer to 1, the quieter of two sky waves would be cancelled.
+_DOMINANT_DB = 14.0  # A tone this strong hides the rest, so it is cancelled even if it drifts.
+_FARTHEST_STEPS = 3.0  # Caps a jump to a peak of noise, which would swamp the mean wander.
+_REACH_BINS = 32  # Further out, the Hann window's sidelobes are over 80 dB down.
 
 
 class GroundWaveCanceller:

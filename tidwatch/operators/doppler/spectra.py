@@ -10,11 +10,12 @@ from tidwatch.science.types import Complexes
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Samples, Spectrum
 
+# The spectra of Trop et al. (2025), so that traces can be compared with theirs.
 RESOLUTION_HZ = 0.016
 HOP_S = 33.5
 HALF_WIDTH_HZ = 4.0
-_LIGHTNING_OVER_MEDIAN = 4.0
-_LONGEST_WAIT_S = 120.0
+_LIGHTNING_OVER_MEDIAN = 4.0  # In amplitude. Gaussian noise passes it once in 65,000 samples.
+_LONGEST_WAIT_S = 120.0  # The most that is given up to keep times in order after a clock step.
 
 
 class Spectra(Operator):

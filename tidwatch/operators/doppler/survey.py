@@ -10,9 +10,9 @@ from tidwatch.science.types import Complexes
 from tidwatch.stream.feed import Clock, Radio
 from tidwatch.stream.records import Samples
 
-SECONDS = 4
+SECONDS = 4  # Enough spectra to steady the noise floor. Each delays the start.
 
-_MOST_REFERENCES = 12
+_MOST_REFERENCES = 12  # Each costs a channel, and the consensus tries each one or each pair.
 
 
 def fewest_to_agree(settings: Clock) -> int:

@@ -8,9 +8,9 @@ from tidwatch.science.doppler.tracking import noise_power, typical_step_hz
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Column, Spectrum
 
-BINS = 49
-_SPECTRA_PER_COLUMN = 2
-_MEMORY = 30
+BINS = 49  # Odd, so that one is in the middle, and few, as every column is stored.
+_SPECTRA_PER_COLUMN = 2  # Windows overlap by nearly half, so the one between adds little.
+_MEMORY = 30  # Columns in a running mean: half an hour, so that the view does not follow a wave.
 
 
 class Thumbnail(Operator):

@@ -13,14 +13,14 @@ from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Doppler, Spectrum
 
-_GROUND_WAVE_REACH = 3  # Spectra on each side that a ground wave is fitted to.
-_PATH_LAG = 3  # Spectra that the path search sees before it decides.
-_BREAK_S = 600.0  # After this long without spectra, the past says nothing.
-_GROUND_WAVE_LEAK = 10 ** (-32 / 10)  # What subtracting a ground wave leaves of it.
-_DEEP_FADE = 10 ** (-15 / 10)
-_DYNAMIC_RANGE = 10 ** (25 / 10)
-_RANGE_STEPS = 15  # How far from its usual place a sky wave goes unquestioned.
-_STRANGER_DISCOUNT = 0.4
+_GROUND_WAVE_REACH = 3  # Spectra on each side in a ground wave's fit. Each adds a hop of delay.
+_PATH_LAG = 3  # Spectra that the path search sees before it decides. Each adds a hop of delay.
+_BREAK_S = 600.0  # About as long as the running means remember, so the past then says nothing.
+_GROUND_WAVE_LEAK = 10 ** (-32 / 10)  # What subtraction may leave, which is no sky wave.
+_DEEP_FADE = 10 ** (-15 / 10)  # Of the usual power. Phase swings in a null, and mimics a shift.
+_DYNAMIC_RANGE = 10 ** (25 / 10)  # Caps one spectrum's evidence, so that it cannot buy a long jump.
+_RANGE_STEPS = 15  # Free of any discount: 0.3 Hz at 1 MHz, where a TID gives about 0.1 Hz.
+_STRANGER_DISCOUNT = 0.4  # Less lets a co-channel station win; more could lose a large swing.
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,7 +19,7 @@ _EPSILON_FIT = math.sqrt(2)
 # A strong wave's errors are smaller than its own changes from one cell to the next.
 _LEAST_ERRORS = (0.1, math.radians(4))
 _FEWEST_CELLS = 5  # Even at the tip of the cone, a fit or two are no cluster.
-_KEPT_PERIODS = 5.0
+_KEPT_PERIODS = 5.0  # A fit comes 2.3 periods late, and its neighbours up to 1.5 after that.
 
 
 class Cluster(Operator):

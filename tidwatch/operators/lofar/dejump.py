@@ -11,9 +11,9 @@ from tidwatch.science.types import Floats
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Silence
 
-_MEMORY_S = 3600.0
-_CONTEXT = 48  # Columns before the new ones, from which a jump across a gap can be seen.
-_FLAT_COLUMNS = 12
+_MEMORY_S = 3600.0  # For the usual step: long against any glitch, and one observation in the paper.
+_CONTEXT = 48  # Earlier columns: eight minutes at 10 s, to see a jump across a gap.
+_FLAT_COLUMNS = 12  # Two minutes at 10 s. A true solution's noise does not repeat for so long.
 
 
 class Dejump(Operator):

@@ -12,17 +12,19 @@ from tidwatch.science.lofar.differential import log_changes
 from tidwatch.science.types import Floats, Mask
 
 _95_PERCENT = 2.2  # Student's t, as the noise is measured on about a dozen remote stations.
+# In log wavenumber and azimuth, then period. Without floors, a strong wave would seem exact.
 _LEAST_ERRORS = np.array([0.01, math.radians(0.3)])
 _PERIOD_ERROR = 0.015
+# One wave's fits may differ this much. Less would split it into events; more would join two waves.
 _SAME_OCTAVES = 0.6
 _SAME_WITHIN = np.array([0.5, math.radians(25)])
 # A packet's start and end ring at other periods, faintly, with its velocity or its wavelength.
 _RINGING_WITHIN = np.array([0.45, math.radians(15)])
 _RINGING_OCTAVES = 2.0
 _RINGING_SHARE = 0.35
-_IN_TUNE_OCTAVES = 0.25  # From the wavelet's period.
-_PEAK_SHARE = 0.85  # Of the wave's full strength: the fits that are averaged.
-_EDGE_SHARE = 0.25  # Likewise: where a wave is said to start and end.
+_IN_TUNE_OCTAVES = 0.25  # From the wavelet's period. It still sees about two thirds of such a wave.
+_PEAK_SHARE = 0.85  # Of full strength. Only these fits are averaged, as the flanks are noisier.
+_EDGE_SHARE = 0.25  # Likewise, for its start and end. Less would keep a faint tail's event open.
 # Noise passes an evidence E with a chance of about exp(-E), for each wave that is tried.
 _TRIALS_PER_PERIOD = 3000.0  # Wave vectors, times bands of period.
 _CHANCE_EVIDENCE = 8.0  # What the search finds in turbulence alone.

@@ -11,7 +11,7 @@ from tidwatch.science.lofar.differential import Waves
 from tidwatch.science.types import Floats
 from tidwatch.stream.operator import Operator
 
-_BASELINE_M = 30e3
+_BASELINE_M = 30e3  # That of the paper's rule on amplitude.
 _ROUGHNESS = 0.15  # No real wave is plane to better than this share of itself.
 _FARTHEST_OCTAVES = 0.8  # From the wavelet's period; beyond that a wave only leaks in.
 

@@ -19,15 +19,15 @@ from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Silence
 
-VOICES = 5  # Periods to an octave.
+VOICES = 5  # Periods to an octave. A wave between two of them loses only 6 % of its amplitude.
 
-_CELLS_PER_CONE = 10
-_FEWEST_STEPS = 4.0  # To a period.
-_MOST_BRIDGED = 0.12  # Of the samples under a wavelet.
-_CORE_SHARE = 0.035  # Of the array's width: 3 km for LOFAR.
-_ROGUE_TIMES = 3.0
-_DRIFT_S = 60.0
-_MARGIN = 30  # Columns, for interpolation across a gap.
+_CELLS_PER_CONE = 10  # As in Boyde et al. (2025), so that one falls near each wave's peak.
+_FEWEST_STEPS = 4.0  # To a period. The phase gained in one step then stays well under half a turn.
+_MOST_BRIDGED = 0.12  # Of the samples under a wavelet. More interpolation would blunt the wave.
+_CORE_SHARE = 0.035  # Of the array's width: 3 km for LOFAR, which takes in its core.
+_ROGUE_TIMES = 3.0  # Less could drop the furthest station, which a long wave moves most.
+_DRIFT_S = 60.0  # Several samples each way, over which the line of sight still moves evenly.
+_MARGIN = 30  # Columns: five minutes at 10 s, to interpolate across any gap short of a restart.
 
 
 class _Row(NamedTuple):

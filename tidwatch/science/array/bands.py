@@ -11,7 +11,7 @@ from scipy import signal
 
 from tidwatch.science.types import Floats, Mask
 
-WIDTH = 2.6  # Longest over shortest period passed.
+WIDTH = 2.6  # Longest over shortest period passed. Bands 1.7 apart overlap; narrower ones ring.
 
 
 @lru_cache(maxsize=512)

@@ -10,7 +10,7 @@ from tidwatch.science.array.correlation import cross_correlate, read_at
 from tidwatch.science.geometry import spans_a_plane
 from tidwatch.science.types import Floats, Indices
 
-_FINE = 16  # Steps per sample in a table of correlations.
+_FINE = 16  # Steps per sample in a table of correlations, so that it needs no interpolation.
 
 
 @dataclass(frozen=True, slots=True)

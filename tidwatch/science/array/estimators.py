@@ -17,10 +17,10 @@ from tidwatch.science import geometry
 from tidwatch.science.array.beam import Pairs
 from tidwatch.science.types import Floats
 
-_CONTOUR = 0.97
-_THINNEST_TRIANGLE = 0.2  # Width over length.
-_RING_TOLERANCE = 0.3
-_HUBER = 1.345
+_CONTOUR = 0.97  # Of the highest coherence, as in Trop et al. (2025).
+_THINNEST_TRIANGLE = 0.2  # Width over length. A thinner one magnifies timing errors over fivefold.
+_RING_TOLERANCE = 0.3  # Of the mean radius. The fit puts stations on the ring, so more biases it.
+_HUBER = 1.345  # The usual value: 95 % as efficient as least squares in Gaussian noise.
 
 
 @dataclass(frozen=True, slots=True)

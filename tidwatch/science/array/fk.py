@@ -6,7 +6,7 @@ from scipy import signal
 from tidwatch.science.array.estimators import SlownessMap
 from tidwatch.science.types import Floats
 
-_BAND = 1.7  # Periods this many times longer or shorter still count.
+_BAND = 1.7  # Periods this many times longer or shorter still count: the detector's next bands.
 
 
 def fk_map(

@@ -16,11 +16,11 @@ from tidwatch.science.array.window import MOST_PERIODS, Window, oscillation
 from tidwatch.science.types import Floats
 
 _EDGE_SHARE = 0.25  # Of the packet's coherent power: half its amplitude.
-_RIVAL_CHI_SQUARE = 6.0
-_EDGE_DOF = 4.0
+_RIVAL_CHI_SQUARE = 6.0  # An alias stands until the odds against it are 20 to 1.
+_EDGE_DOF = 4.0  # What a packet's two edges are worth. More would trust one alias too soon.
 _MODEL_MISFIT = 0.03  # Gaps and edges cost this much, so a closer fit proves no more.
-_STIRRED_OVER_BACKGROUND = 2.0
-_FLAWLESS_CORRELATION = 0.95
+_STIRRED_OVER_BACKGROUND = 2.0  # Nearer to 1, the background's own scatter would hold alerts back.
+_FLAWLESS_CORRELATION = 0.95  # Above this, what is unshared may be only gaps and edges.
 _ERROR_SCALE = 1.08  # For gaps and for the choice of window; measured in the scorecard.
 
 

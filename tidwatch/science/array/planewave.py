@@ -9,11 +9,11 @@ from scipy.special import fdtrc
 from tidwatch.science.array.beam import Pairs, Peak, unit_disc
 from tidwatch.science.types import Floats
 
-SLOWEST_M_S = 100.0
+SLOWEST_M_S = 100.0  # Leaves room below the slowest event of Trop et al. (2025), 150 m/s.
 _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
-_GRID_SIDE = 41
-_ODD_STATION_CHANCE = 1e-3
-_HARMLESS_SHORTFALL = 0.07  # In correlation with the rest.
+_GRID_SIDE = 41  # Over six points to a cycle across the array, so that no peak falls between.
+_ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good station is a loss.
+_HARMLESS_SHORTFALL = 0.07  # In correlation. Among clean traces even a harmless one is significant.
 _FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
 
 

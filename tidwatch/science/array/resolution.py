@@ -9,11 +9,11 @@ from tidwatch.science.geometry import aperture_m
 from tidwatch.science.types import Floats
 
 PHASE_ERROR = 0.1  # Radians at each station, as for a clear wave.
-WORST_SPEED_ERROR = 0.3  # The half-width of the 95 % interval.
+WORST_SPEED_ERROR = 0.3  # Half the 95 % interval, whose ends are then nearly twofold apart.
 
-_ALIAS_POWER = 0.9
-_MOST_CYCLES = 6.0  # Across the array.
-_GRID_SIDE = 241
+_ALIAS_POWER = 0.9  # Of the main lobe. Noise can lift a grating lobe this high above it.
+_MOST_CYCLES = 6.0  # Across the array: how far two waves of up to three cycles each can differ.
+_GRID_SIDE = 241  # Twenty points to a cycle, so that the top of a lobe is not missed.
 
 
 def longest_wavelength_m(positions_m: Floats) -> float:

@@ -16,10 +16,11 @@ from scipy.special import fdtrc
 from tidwatch.science.array import bands
 from tidwatch.science.types import Floats
 
+# The trial factors of the two tests, fitted on simulated nights without a wave.
 _NOISE_TRIALS = 25.0  # For searching every band and window.
 _ZERO_LAG_TRIALS_PER_DAY = 1200.0
-_HISTORY_PERIODS = 12
-_MOST_BORROWED = 40.0
+_HISTORY_PERIODS = 12  # Of background. Fewer measure it poorly; more reach into another sky.
+_MOST_BORROWED = 40.0  # Degrees of freedom. The background changes, so it is never known better.
 
 
 def dof(products: Floats, window: int) -> float:

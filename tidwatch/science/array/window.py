@@ -10,9 +10,9 @@ from scipy import ndimage
 from tidwatch.science.array import beam
 from tidwatch.science.types import Floats, Mask
 
-MOST_PERIODS = 12.0  # The window that is fitted, in a wave that goes on and on.
-_SHORTEST_PERIOD_S = 300.0
-_LONGEST_SPANS = 1.1
+MOST_PERIODS = 12.0  # The longest window fitted. It bounds the work in a wave that goes on and on.
+_SHORTEST_PERIOD_S = 300.0  # The p-value counts periods from here, after Markowski et al. (2025).
+_LONGEST_SPANS = 1.1  # A period much longer than the data cannot be told from a trend.
 
 
 @dataclass(frozen=True, slots=True)

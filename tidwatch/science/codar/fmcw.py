@@ -17,14 +17,15 @@ from tidwatch.science.codar.oblique import LIGHT_KM_S
 from tidwatch.science.types import Complexes, Floats
 
 _RATE_OVER_TONE = 8.0  # Keeps what folds onto the furthest echo 67 dB down.
-_BINS_PER_CELL = 3
-_BURST_OVER_MEDIAN = 6.0
-_FALSE_PEAK_CHANCE = 1e-6  # In one range cell.
-_PROMINENCE_DB = 3.0
+_BINS_PER_CELL = 3  # Enough for a parabola through three bins to place a peak.
+_BURST_OVER_MEDIAN = 6.0  # In amplitude. Neither noise nor a few echoes that beat reach it.
+_FALSE_PEAK_CHANCE = 1e-6  # In one range cell. A night on one link has tens of thousands.
+_PROMINENCE_DB = 3.0  # Half power, the usual test that two peaks are resolved.
 _DYNAMIC_RANGE_DB = 28.0  # The window's first sidelobe is 31 dB down.
-_LEAK_DB = 8.0
-_SIDE_OVER_NOISE_DB = 8.0
-_LOUD_OVER_MEAN = 40.0
+_LEAK_DB = 8.0  # Less would drop an ordinary echo in a fade; more would let leaks through.
+_SIDE_OVER_NOISE_DB = 8.0  # Nearer to the noise, a peak's far side is too ragged to measure.
+_LOUD_OVER_MEAN = 40.0  # Well above the highest that noise reaches among a sweep's lags.
+# Where a peak's far side is read. At 6 dB down, the other mode hid a faded ordinary echo.
 _SIDE_DB, _SIDE_CELLS = 12.0, 1.35  # A Hann window's peak is this far down, this far out.
 
 

@@ -11,18 +11,18 @@ from tidwatch.science.codar.oblique import group_path_km, virtual_height_km
 
 OFFSET_ERROR_KM = 300.0  # A sweep's offset may be given a millisecond wrong.
 
-_E_HEIGHT_KM = 105.0
-_F_HEIGHTS_KM = (150.0, 500.0)
+_E_HEIGHT_KM = 105.0  # A typical virtual height. The paper calibrates on it but gives no figure.
+_F_HEIGHTS_KM = (150.0, 500.0)  # Clear of the E region below, and of most second hops above.
 _HIGHEST_KM = 700.0  # The F echo is followed up to here, but not first found so high.
 _STEP_KM = 20.0  # An echo that has moved further since the last integration is another.
 # A second hop meets the layer more steeply and at other places. The higher the layer, the more
 # that can matter, so its path is allowed this share of the height either way.
 _SECOND_HOP_SHARE = 0.13
-_STEADY_INTEGRATIONS = 8
-_MOVED_KM = 20.0
+_STEADY_INTEGRATIONS = 8  # A quarter of an hour. For less, an F echo at a crest is still too.
+_MOVED_KM = 20.0  # Nearly two range cells, so that jitter is not taken for motion.
 _STEADIER = 5.0  # A second hop moves two or three times as far as the first.
-_MODES_APART_KM = 40.0
-_MODES_APART_DB = 15.0
+_MODES_APART_KM = 40.0  # Less would part one layer's two modes; more could join two layers.
+_MODES_APART_DB = 15.0  # The modes fade separately, so the ordinary one may be this much weaker.
 
 
 def e_path_km(ground_km: float) -> float:

@@ -9,7 +9,7 @@ from tidwatch.science.geometry import EARTH_RADIUS_M
 
 LIGHT_KM_S = 299_792.458
 _RADIUS_KM = EARTH_RADIUS_M / 1e3
-_CURVATURE_FACTOR = 1.1  # Of the secant law, for the curved layer.
+_CURVATURE_FACTOR = 1.1  # Of the secant law, for the curved layer, as in the paper.
 
 
 def _half_chord_and_bulge_km(ground_km: float) -> tuple[float, float]:

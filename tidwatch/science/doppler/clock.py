@@ -15,15 +15,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from tidwatch.science.types import Complexes, Floats, Indices
 
-CRYSTAL_ERROR = 100e-6
-TUNING_ERROR_HZ = 250.0
+CRYSTAL_ERROR = 100e-6  # Generous for a stock crystal. More lets in more lines that are no carrier.
+TUNING_ERROR_HZ = 250.0  # A tuner moves in steps, so it misses even with a perfect crystal.
 FARTHEST_HZ = 4400.0  # Any further, and a carrier is nearer to the next channel of 9 kHz.
-AGREEMENT_HZ = 0.004  # On average, over half an hour.
+AGREEMENT_HZ = 0.004  # On average, over half an hour. At 10 mHz quiet sky waves often agreed.
 
-_TRANSMITTER_ERROR_HZ = 25.0
-_FOUND_SNR = 10 ** (20 / 10)  # In a bin of 1 Hz.
-_FOLLOWED_SNR = 10 ** (15 / 10)
-_LEAST_HEARD = 0.75
+_TRANSMITTER_ERROR_HZ = 25.0  # Stations miss their channels. With more, stray lines would pass.
+_FOUND_SNR = 10 ** (20 / 10)  # In a bin of 1 Hz. Far above the highest of thousands of noise bins.
+_FOLLOWED_SNR = 10 ** (15 / 10)  # Lower, so that a slight fade does not lose what was found.
+_LEAST_HEARD = 0.75  # Of the hops. The rest are interpolated, and more of that would slip cycles.
 _BROADCAST_HZ = ((530e3, 1700e3, 10e3), (531e3, 1602e3, 9e3))
 
 

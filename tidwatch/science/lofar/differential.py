@@ -20,15 +20,17 @@ from tidwatch.science.types import Floats, Indices, Mask
 Coefficients = NDArray[np.complex128]
 
 # Wave numbers are searched in rings, in radians across the array.
-_RING_STEP = 2.0
+_RING_STEP = 2.0  # A third of a main lobe's half-width, so that refinement starts on the peak.
+# The last is a wavelength of a fifth of the array. The cost goes with its square.
 _RINGS = (0.4, 1.0, *np.arange(_RING_STEP, 33, _RING_STEP).tolist())
-_REFINEMENTS_PER_WAVE = 5
-_PATCH_SHARE = 0.1  # Of the array's width.
+_REFINEMENTS_PER_WAVE = 5  # Fixed, so that all cells step together. Each starts near its peak.
+_PATCH_SHARE = 0.1  # Of the array's width: more than the core, less than most remote baselines.
+# Steps of about two are fine enough for weights.
 _LEVELS = np.append(0, np.geomspace(1, 1e9, 28))  # Of turbulence, against the white noise.
 # A second wave must earn its place, and differ from the first: a bent front is still one wave.
 _SECOND_EVIDENCE = 15.0
 _SECOND_APART = 0.4  # As a share of the larger wave number.
-_STANDING_SHARE = 0.25
+_STANDING_SHARE = 0.25  # In amplitude. A weaker mirror image leaves a pattern that still travels.
 
 
 class Waves(NamedTuple):

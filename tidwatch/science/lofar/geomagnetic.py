@@ -9,8 +9,8 @@ from tidwatch.science.geometry import EARTH_RADIUS_M, Place
 from tidwatch.science.lofar import sightline
 from tidwatch.science.types import Floats
 
-_HEIGHTS_M = EARTH_RADIUS_M * np.geomspace(0.1, 10.1, 40)
-_MODEL_YEARS = (1900, 2025)  # The field turns by a tenth of a degree a year.
+_HEIGHTS_M = EARTH_RADIUS_M * np.geomspace(0.1, 10.1, 40)  # The paper's range.
+_MODEL_YEARS = (1900, 2025)  # Within the IGRF's span. The field turns only 0.1° a year.
 
 
 def aligned_at_km(

@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tidwatch.science.types import Floats, Mask
 
-REACH = 6  # How many samples on each side bear on a verdict.
+REACH = 6  # Samples on each side that bear on a verdict: twice a spike's reach. Each adds delay.
 
-_SPIKE_REACH = 3
+_SPIKE_REACH = 3  # A median of seven outvotes three spikes in a row.
 _MEDIAN_TO_SIGMA = 1.4826
 
 

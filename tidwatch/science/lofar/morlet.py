@@ -13,10 +13,10 @@ from tidwatch.science.types import Floats
 
 WIDTH = 0.8  # The envelope's standard deviation, in periods.
 CONE = math.sqrt(2) * WIDTH  # The cone of influence (Torrence and Compo 1998), in periods.
-REACH = 2 * CONE  # Where the envelope is cut off.
+REACH = 2 * CONE  # Where the envelope is cut off. It is down to 2 %, and more adds delay.
 
-_EDGE_TAPER = 0.4
-_TREND_DEGREE = 4
+_EDGE_TAPER = 0.4  # In periods. A sharp cut would let other periods leak in.
+_TREND_DEGREE = 4  # Less lets slow changes leak in; more adds noise to a wavelet cut short.
 
 
 @lru_cache(maxsize=128)

@@ -8,13 +8,13 @@ from scipy import sparse
 from tidwatch.science.sounding.background import Matrix
 from tidwatch.science.types import Floats, Indices, Mask
 
-_BRIDGED_S = 300.0
+_BRIDGED_S = 300.0  # Less would cut arcs at brief dropouts; more could hide a cycle slip.
 _FASTEST_KM_S = 1.0  # No pierce point of a navigation satellite moves faster.
-_SLIP_TECU = 1.0
-_SLIP_STEPS = 15.0  # A slip is also this many times the typical step.
-_TERMS = 3  # A parabola.
-_MOST_LAGS = 120
-_BLOCK = 2048
+_SLIP_TECU = 1.0  # Less would cut quiet arcs at a steep wave; a smaller slip is missed.
+_SLIP_STEPS = 15.0  # A slip is also this many typical steps, so that noisy arcs stay whole.
+_TERMS = 3  # A parabola follows an arc's bend. More terms would follow the wave too.
+_MOST_LAGS = 120  # Bounds the matrix for fast cadences. It is an hour at 30 s.
+_BLOCK = 2048  # Rows at a time, which keeps the working arrays to a few megabytes.
 
 
 def lines_of_sight(stations: Indices, times_s: Floats, places_km: Floats) -> Indices:

@@ -16,15 +16,16 @@ from tidwatch.science.types import Floats, Indices
 
 Matrix = sparse.csr_array
 
-_KNOTS_KM = 40.0
-_KNOTS_PER_PERIOD = 1.2
+_KNOTS_KM = 40.0  # Under the F layer's scale height, so that the splines can follow its shape.
+_KNOTS_PER_PERIOD = 1.2  # Well under the two that would let the splines follow the longest wave.
 _RIDGE = 1e-10  # Splines with no samples under them must not make the equations singular.
-_NOISIEST = 2.0  # A series counts for less once it is this much noisier than the median.
+_NOISIEST = 2.0  # Times the median spread. Up to here, a series may only be showing more of a wave.
+# From white noise to a whole profile moving as one. The steps are coarse, as every pair is tried.
 _CORRELATION_LENGTHS_KM = (15.0, 40.0, 100.0, 300.0, 3000.0)
 _OWN_SHARES = (0.03, 0.1, 0.25, 0.5, 0.75, 1.0)
-_PROFILES_JUDGED = 150
-_BACKGROUND_TERMS = 4
-_MOST_MEMORY = 0.95
+_PROFILES_JUDGED = 150  # Enough to choose two numbers. More would only take longer.
+_BACKGROUND_TERMS = 4  # About as many as a series loses to its background: those of a cubic.
+_MOST_MEMORY = 0.95  # Whitening divides by the root of 1 - memory², which must stay clear of zero.
 
 
 class Flatten:

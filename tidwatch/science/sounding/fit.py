@@ -7,10 +7,10 @@ import numpy as np
 from tidwatch.science.sounding.samples import SampleSet
 from tidwatch.science.types import Floats
 
-_MOST_STEPS = 12
+_MOST_STEPS = 12  # Bounds the work on a peak of noise, which may never settle.
 # Steps are in cycles across the samples, in which a peak is about one wide.
-_LONGEST_STEP = 0.3
-_SETTLED = 2e-3
+_LONGEST_STEP = 0.3  # Stays on the same peak.
+_SETTLED = 2e-3  # Under a degree of phase, which noise outweighs.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

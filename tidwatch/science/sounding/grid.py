@@ -12,11 +12,11 @@ from tidwatch.science.types import Floats, Indices
 
 Grid = tuple[Floats, ...]
 
-_CELLS_PER_PEAK = 2.5
-_SHORTEST_VERTICAL_KM = 80.0
-_SHORTEST_KM = 100.0
-_USUAL_CELLS = 4_000_000
-_MOST_COARSENING = 2.5
+_CELLS_PER_PEAK = 2.5  # Coarse, as the cost goes with its fourth power and peaks are refined.
+_SHORTEST_VERTICAL_KM = 80.0  # Just past the 100 km of the paper's grid.
+_SHORTEST_KM = 100.0  # For dense networks, whose spacing would otherwise ask for a vast grid.
+_USUAL_CELLS = 4_000_000  # Bounds time and memory. Past it, the shortest waves are given up...
+_MOST_COARSENING = 2.5  # ...but only by this factor, so that a search is not quietly emptied.
 
 # Table 1 of Hughes et al. (2024).
 _PAPER_HOURS = (

@@ -15,11 +15,11 @@ from tidwatch.science.sounding.grid import Grid
 from tidwatch.science.sounding.samples import EAST, TIME, SampleSet
 from tidwatch.science.types import Floats, Indices
 
-_PATCH_KM = 200.0
-_FEWEST_PATCHES_ACROSS = 8
+_PATCH_KM = 200.0  # Smaller patches share irregularities; larger ones are too few to compare.
+_FEWEST_PATCHES_ACROSS = 8  # So that a small network still has patches to compare.
 _READINGS = 90  # Patches times periods: enough to know the noise to about a tenth.
-_PERIODS = (7, 25)
-_SLOPE_SIGMA = 0.7  # Of the power law. Flattened noise is nearly white.
+_PERIODS = (7, 25)  # Fewer would not fix a power law; more would reach far from the wave's own.
+_SLOPE_SIGMA = 0.7  # The prior on the power law's slope. Flattened noise is nearly white.
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,11 +17,11 @@ from scipy import sparse
 from tidwatch.errors import InputError
 from tidwatch.science.types import Floats, Indices
 
-MOST_CELLS = 10_000_000
+MOST_CELLS = 10_000_000  # Each complex array of this size takes 80 or 160 MB, and several are held.
 
-_DOUBLE_UP_TO = 1e8  # Samples times cells. Larger problems run in single precision.
-_BLOCK_ELEMENTS = 1 << 20
-_PRODUCTS_PER_ELEMENT = 30  # What it costs to make an element of a factor.
+_DOUBLE_UP_TO = 1e8  # Samples times cells. Beyond it, single precision's speed is worth having.
+_BLOCK_ELEMENTS = 1 << 20  # At most 16 MB a factor, yet enough for an efficient matrix product.
+_PRODUCTS_PER_ELEMENT = 30  # The rough cost of an element of a factor. It affects only speed.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

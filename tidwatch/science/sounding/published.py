@@ -21,10 +21,11 @@ from tidwatch.science.sounding.samples import EAST, NORTH, TIME, SampleSet
 from tidwatch.science.sounding.wave import Wave, describe
 from tidwatch.science.types import Floats, Indices, Mask
 
+# The paper's counts and bins.
 _SHUFFLES = 10
 _FFT_SHUFFLES = 100
 _BINS = (900.0, 166.8, 166.8)  # 15 minutes, and 1.5° of a great circle in kilometres.
-_FEWEST_BINS = 4
+_FEWEST_BINS = 4  # With fewer, every period lies on the grid's edge, where no peak counts.
 
 
 def shuffle_rule(samples: SampleSet, grid: Grid) -> list[Wave]:

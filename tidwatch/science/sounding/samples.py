@@ -17,19 +17,19 @@ from tidwatch.science.sounding.background import Flatten, Matrix
 from tidwatch.science.types import Floats, Indices, Mask
 
 TIME, UP, EAST, NORTH = range(4)
-LOWEST_KM = 150.0
+LOWEST_KM = 150.0  # As in Hughes et al. (2024), since vertical wavelengths vary with height.
 
-_SHORTEST_S = 240.0
-_LONGEST_S = 4 * 3600.0
-_FEWEST_CYCLES = 1.5
-_MOST_CYCLES = 120
-_FEWEST_TIMES = 8
-_MOST_HEIGHTS = 32
-_PLENTY_OF_ARC_SAMPLES = 6000
-_MOST_ARC_SAMPLES = 20_000
+_SHORTEST_S = 240.0  # Below the buoyancy period, so that no gravity wave is too short.
+_LONGEST_S = 4 * 3600.0  # Longer periods are hard to tell from the day's harmonics.
+_FEWEST_CYCLES = 1.5  # In the table. With fewer, a wave cannot be told from the background.
+_MOST_CYCLES = 120  # In the table. A longer one gives up short periods, to keep the grid small.
+_FEWEST_TIMES = 8  # Fewer leave next to nothing once a background and a sinusoid are fitted.
+_MOST_HEIGHTS = 32  # Whitening a profile costs the cube of this, and close heights add little.
+_PLENTY_OF_ARC_SAMPLES = 6000  # Beyond this, arcs are thinned: close samples add mostly cost.
+_MOST_ARC_SAMPLES = 20_000  # Beyond this, whole arcs are left out, to bound time and memory.
 _ABSOLUTE_FROM = 3.0  # No departure is a factor of 1,000, and no F region has under 1,000 /cm³.
-_FURTHEST_KM = 5000.0
-_THINNEST_KM = 5.0  # Heights or places that differ by less are one.
+_FURTHEST_KM = 5000.0  # Here the projection already distorts distances by a tenth.
+_THINNEST_KM = 5.0  # Heights or places that differ by less are one: no wave sought is so short.
 
 
 class TooFewError(InputError):

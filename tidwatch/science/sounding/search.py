@@ -16,21 +16,22 @@ from tidwatch.science.sounding.samples import EAST, TIME, UP, Columns, Recipe, S
 from tidwatch.science.sounding.wave import Wave, alike, daily, describe, travels
 from tidwatch.science.types import Floats
 
-P_VALUE = 0.01
-MOST_PEAKS = 12
+P_VALUE = 0.01  # One false wave in a hundred tables, as a table is searched only once.
+MOST_PEAKS = 12  # Bounds the work, as each new wave is refitted with all those before it.
 
 _SMALLEST_P = 1e-9  # The null is a model, and is not to be trusted further.
 _RIVAL_POWER = 0.6  # A peak between cells can look this much lower than it is.
-_MOST_RIVAL_CELLS = 2000
+_MOST_RIVAL_CELLS = 2000  # Bounds the work in noise, where a great many cells are tall.
+# Few, as each costs a fit. The longest are tried because the tallest may be their aliases.
 _TALLEST_RIVALS = 3
 _LONGEST_RIVALS = 2
-_AS_LIKELY = 3.0  # In log likelihood, to which is added a share for the misfit of any real wave.
-_MISFIT = 0.03
-_SIDEBAND_POWER = 0.2
+_AS_LIKELY = 3.0  # In log likelihood: an alias stands until the odds against it are 20 to 1.
+_MISFIT = 0.03  # Of the power, on top. No real wave is plane, so a closer fit proves no more.
+_SIDEBAND_POWER = 0.2  # 45 % in amplitude. More would hide real waves; less would list sidebands.
 _IN_SPACE = np.array([0, 1, 1, 1])
-_FEWEST_CYCLES = 0.75
+_FEWEST_CYCLES = 0.75  # Along a typical arc or site. Less of a wave only fits a bend.
 _SPENT = 1e-5  # Of the first sum of squares: what is left below this is the fit's own error.
-_SPAN_BINS = 48
+_SPAN_BINS = 48  # Places a wave's start and end to 2 % of the table. Every pair of edges is tried.
 
 
 def find_waves(

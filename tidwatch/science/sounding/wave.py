@@ -9,12 +9,12 @@ from tidwatch.science import geometry
 from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats
 
-_SIGMAS = 1.96
-_TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by motion that stands still.
-_LEAST_TILT_CYCLES = 0.03  # From the bottom of the profiles to their top.
-_DAILY_FROM_S = 7200.0
-_SAME_PERIOD = 1.7
-_SAME_PLACE_CYCLES = 0.7
+_SIGMAS = 1.96  # For 95 % intervals.
+_TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by simultaneous motion.
+_LEAST_TILT_CYCLES = 0.03  # Over the profiles' height. Less implies a wave 30 times their span.
+_DAILY_FROM_S = 7200.0  # The day's harmonics weaken as they shorten, and real waves go west too.
+_SAME_PERIOD = 1.7  # A ratio. A packet of two or three cycles spreads about this far in period.
+_SAME_PLACE_CYCLES = 0.7  # Across the samples: within one peak's width, so not resolved.
 
 
 @dataclass(frozen=True, slots=True)

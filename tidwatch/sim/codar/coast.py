@@ -12,6 +12,7 @@ from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.stream import utc
 from tidwatch.stream.records import Observation
 
+# The night of the paper's event.
 START_S = utc.seconds("2020-10-06T01:00:00Z")
 DURATION_S = 9 * 3600.0
 RECEIVER_DEG = (34.62, -82.83)
@@ -23,8 +24,8 @@ RADARS_DEG = {
 }
 IONOSONDES_DEG = {"AU930": (30.4, -97.7), "EG931": (30.5, -86.5), "WP937": (37.9, -75.5)}
 
-_RADAR_CADENCE_S = 120.0
-_IONOSONDE_CADENCES_S = (300.0, 450.0, 900.0)
+_RADAR_CADENCE_S = 120.0  # The paper's.
+_IONOSONDE_CADENCES_S = (300.0, 450.0, 900.0)  # Unequal, to test the detector on mixed ones.
 
 
 @dataclass(frozen=True)

@@ -12,17 +12,17 @@ from tidwatch.sim.codar.coast import RECEIVER_DEG, Coast
 from tidwatch.stream.feed import Batch, Feed, Radio
 from tidwatch.stream.records import Samples
 
-SLOPE_HZ_S = -25_733.913  # One sweep a second.
-CYCLE_S = 120
+SLOPE_HZ_S = -25_733.913  # The paper's radars, at one sweep a second.
+CYCLE_S = 120  # The paper's cadence of heights.
 
 _LIGHT_KM_S = 299_792.458
 _RADIUS_KM = EARTH_RADIUS_M / 1e3
-_BLOCK_S = 4
-_TONE_ROW = 256
-_NOISE_POOL = 2**19
-_FADING_MEMORY_S = 30.0
-_ABSORPTION_DB = 70.0
-_TWILIGHT_S = 3600.0
+_BLOCK_S = 4  # Long enough to spread NumPy's overhead, and a whole part of a cycle.
+_TONE_ROW = 256  # Near the root of a sweep's samples, which needs the fewest exponentials.
+_NOISE_POOL = 2**19  # Samples: longer than a block, so that cuts differ, yet only 4 MB.
+_FADING_MEMORY_S = 30.0  # Steady within a sweep, and changing within an integration.
+_ABSORPTION_DB = 70.0  # By day. It buries every echo, even after an integration.
+_TWILIGHT_S = 3600.0  # Gradual, so that echoes pass through every SNR as they fade.
 # What the east and north antennas make of a wave that turns anticlockwise, and of the opposite.
 # They differ in gain and phase, so each mode leaks into the other about 17 dB down.
 _ORDINARY = np.array([1, -0.8j * np.exp(0.15j)]) / math.sqrt(2)
@@ -44,6 +44,7 @@ EMISSIONS = {
     "NAPL": Emission(4.900e6, 0.00271),
     "PINS": Emission(4.900e6, 0.00948),
 }
+# Each band holds the whole sweeps of two radars.
 RADIOS = (Radio("CARL", 50e3, 4.525e6, RECEIVER_DEG), Radio("CARL", 32e3, 4.9e6, RECEIVER_DEG))
 
 

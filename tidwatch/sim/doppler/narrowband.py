@@ -12,8 +12,8 @@ from tidwatch.sim.doppler.ring import Ring
 from tidwatch.stream.feed import Batch, Feed, Radio
 from tidwatch.stream.records import Samples
 
-RATE_HZ = 10.0
-_BLOCK_SAMPLES = 600
+RATE_HZ = 10.0  # Just holds a spectrum's ±4 Hz, so that a whole night is cheap.
+_BLOCK_SAMPLES = 600  # A minute, which is about one spectrum's window.
 
 _Signal = NDArray[np.complex128]
 

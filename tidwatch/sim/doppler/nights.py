@@ -11,8 +11,8 @@ from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.stream import utc
 
-START_S = utc.seconds("2020-12-10T00:30:00Z")
-DURATION_S = 9 * 3600.0
+START_S = utc.seconds("2020-12-10T00:30:00Z")  # In winter, so that all nine hours are dark.
+DURATION_S = 9 * 3600.0  # Room for the longest packet, with background before it.
 # Speeds in m/s and directions of the twelve events in Table 2 of Trop et al. (2025).
 TROP_EVENTS = (
     (478, 180), (673, 135), (358, 157.5), (150, 315), (267, 135), (538, 180),

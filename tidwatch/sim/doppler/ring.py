@@ -23,8 +23,8 @@ RECEIVERS_DEG = {
 BESIDE_WGY_DEG = {"schenectady": (42.813, -73.912)}
 
 _LIGHT_M_S = 299_792_458.0
-_LAYER_M = 250e3
-_CADENCE_S = 33.5
+_LAYER_M = 250e3  # A typical height of the F region. It only sets how oblique the paths are.
+_CADENCE_S = 33.5  # That of the paper's spectra, and of the tracker's.
 
 
 def lift_for(doppler_hz: float, period_s: float, carrier_hz: float = WGY_HZ) -> float:

@@ -11,17 +11,19 @@ from tidwatch.science.geometry import EARTH_RADIUS_M, project
 from tidwatch.science.types import Floats
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 
+# The most central station, which Boyde et al. (2025) measure from.
 CORE_DEG = (52.915, 6.870)
 REFERENCE = "CS002LBA"
 TECU_PER_M = 1e-5  # A metre of lift moves this much TEC, at a density of 10¹¹ per m³.
 
-_SHELL_M = 350e3
+_SHELL_M = 350e3  # As in Boyde et al. (2025).
 _DECLINATION_DEG = 48.2  # That of 3C 196, one of the survey's calibrators.
-_EDDIES = 1500
-_EDDY_SIZES_M = (2e3, 500e3)
+_EDDIES = 1500  # Enough that no single one stands out as a plane wave.
+_EDDY_SIZES_M = (2e3, 500e3)  # From the core's size to well beyond the array's.
+# Plausible for the F region. Without the gusts, the screen would travel as one, like a wave.
 _WIND_M_S = 80.0
 _GUSTS_M_S = 40.0
-_BLOCK = 120
+_BLOCK = 120  # Times at once, which keeps the table of all eddies' phases small.
 
 
 @cache

@@ -12,11 +12,11 @@ from tidwatch.sim.doppler.ring import Ring
 from tidwatch.sim.radios import wideband
 from tidwatch.sim.radios.wideband import Envelope
 
-DIRECT_STEP_HZ = 28.8e6 / 2**22
+DIRECT_STEP_HZ = 28.8e6 / 2**22  # The RTL2832U's crystal, over the steps of its digital mixer.
 
 # Periods in seconds, and each one's share of the wander: a room's heating, and its draughts.
 _WANDER = ((2900.0, 0.8), (610.0, 0.2))
-_TABLE_STEP_S = 2.0
+_TABLE_STEP_S = 2.0  # A sky wave's shift hardly changes in this time.
 
 
 @dataclass(frozen=True)

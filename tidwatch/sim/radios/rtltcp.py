@@ -18,7 +18,7 @@ from tidwatch.sim.radios.dongle import Dongle
 FREQUENCY, RATE = 1, 2
 
 _HEADER = struct.pack(">4sII", b"RTL0", 5, 29)  # An R820T tuner, and its number of gains.
-_PIECE_S = 0.05
+_PIECE_S = 0.05  # Short, so that samples arrive about as evenly as a dongle's.
 
 # From the frequency and the rate that a client asked for, to what it is sent, at its own pace.
 Stream = Callable[[int, int], Iterable[NDArray[np.uint8]]]

@@ -10,7 +10,7 @@ from tidwatch.science.types import Floats
 # A carrier's complex envelope at times since the start, in units of the converter's full scale.
 Envelope = Callable[[Floats], ArrayLike]
 
-_ROW_S = 0.001
+_ROW_S = 0.001  # Puts an envelope's images 1 kHz away, beyond the search for a carrier.
 
 
 def steady(shift_hz: float, size: float, phase: float = 0.0) -> Envelope:

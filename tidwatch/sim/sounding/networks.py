@@ -27,14 +27,14 @@ SITES_DEG = {
     "south_hedland": (-20.4, 118.6),
 }
 CENTRE_DEG = centre(list(SITES_DEG.values()))
-DEX_PER_M = 1e-5  # What a lift does to log10 density, here at every height.
-TECU_PER_M = 2.5e-5
+DEX_PER_M = 1e-5  # At every height. Only a scale: waves are given in dex, and divided by it.
+TECU_PER_M = 2.5e-5  # A metre of lift moves this much TEC, at a density of 2.5 × 10¹¹ per m³.
 
-_MIDDLE_KM = 240.0
-_SCALE_KM = 55.0
-_MODES = 6
-_QUICK_S = 200.0
-_SHELL_KM = 350.0
+_MIDDLE_KM = 240.0  # Near the middle of the profiles, where a tilted wave keeps its stated times.
+_SCALE_KM = 55.0  # A typical scale height of the F layer.
+_MODES = 6  # Few, so that the noise is smooth along a profile.
+_QUICK_S = 200.0  # Twenty steps of the background: still smooth, and its kernel is short.
+_SHELL_KM = 350.0  # The customary height of pierce points.
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tidwatch.views.web.plot import Axis, Plot, key, number, round_step
 from tidwatch.views.web.raster import COUNT
 from tidwatch.views.web.snapshot import extent_s
 
-_SECTORS = 16
+_SECTORS = 16  # The points of the compass, as in a wind rose.
 _HOURS = Axis(0, 24, "hour, UTC", [(hour, f"{hour:02d}") for hour in range(0, 25, 6)])
 _MONTHS = Axis(0, 12, "month", [(index + 0.5, name) for index, name in enumerate("JFMAMJJASOND")])
 

@@ -16,11 +16,11 @@ from tidwatch.views.web.plot import Axis, Plot, key, round_step
 from tidwatch.views.web.raster import COHERENCE
 from tidwatch.views.web.snapshot import Snapshot, extent_s, slowness_of
 
-_SIDE = 91
+_SIDE = 91  # Pixels. Odd, so that one is on the origin, and few, as each refresh redraws them.
 _MOST_CRESTS = 12  # Either side of the centre; more would only be a blur.
 _DOT, _LETTER = np.array([0.05, 0.05]), np.array([0.029, 0.05])  # Half sizes, on a laptop.
 _SIDES = {"above": (0, 1), "below": (0, -1), "right": (1, 0), "left": (-1, 0)}
-_CIRCLE_DEG = np.linspace(0, 360, 73)
+_CIRCLE_DEG = np.linspace(0, 360, 73)  # Steps of 5° look round at this size.
 
 
 def square(half: float, x_title: str, y_title: str) -> Plot:

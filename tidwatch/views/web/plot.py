@@ -14,7 +14,7 @@ from tidwatch.views.web.markup import Content, Markup, tag
 from tidwatch.views.web.raster import Colours
 
 _UNITS = 1000  # Across a plot, for paths, which cannot be given in percent.
-_CLOCK_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+_CLOCK_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)  # Each divides a day.
 
 
 def round_step(least: float) -> float:
