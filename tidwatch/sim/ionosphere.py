@@ -72,7 +72,7 @@ class Ionosphere:
         """Return red noise of unit variance: the same for one `name`, unrelated between names."""
         steps = (times_s - self.start_s) / _NOISE_STEP_S
         kernel = np.exp(-np.arange(0, 8 * memory_s, _NOISE_STEP_S) / memory_s)
-        # White noise is drawn by the block, so any stretch can be made without its whole past.
+        # White noise is drawn by the block, so any span can be made without its whole past.
         first = (math.floor(steps.min()) - len(kernel)) // _NOISE_BLOCK
         blocks = range(first, math.ceil(steps.max()) // _NOISE_BLOCK + 1)
         white = np.concatenate(

@@ -18,9 +18,9 @@ _MOVE_FOR = 4.0  # Times the power. With less, two stations that fade would take
 
 
 class Crop(Operator):
-    """Yields the usual ±4 Hz, around the strongest line. Offsets keep their meaning.
+    """Yields the usual ±4 Hz, around the strongest carrier. Offsets keep their meaning.
 
-    The view starts on the channel, and moves only to a line that is far stronger than any in
+    The view starts on the channel, and moves only to a peak that is far stronger than any in
     its middle, so that a fade does not hand it to another station.
     """
 

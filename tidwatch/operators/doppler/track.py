@@ -35,8 +35,8 @@ class _Step:
 class Track(Operator):
     """Yields a `Doppler` for each spectrum that holds a carrier. Delay: seven spectra.
 
-    A tone of steady phase is subtracted, and a Viterbi search finds the strongest smooth path
-    through what is left. Where nothing is left, the steady tone itself is reported.
+    The ground wave is subtracted, and a Viterbi search finds the strongest smooth path
+    through what is left. Where nothing is left, the ground wave itself is reported.
     """
 
     accepts = (Spectrum,)
@@ -92,7 +92,7 @@ class Track(Operator):
         away = np.abs(offsets_hz - self._usual_hz) / range_hz
         trust = 1 - _STRANGER_DISCOUNT * np.minimum(np.maximum(away - 1, 0), 1)
         ground = self._canceller.subtract(self._spectra, spectrum, power, noise, trust)
-        if ground:  # Far from its own ground wave is no sky wave, but a sideband or a stranger.
+        if ground:  # Power far from the ground wave is a sideband or a co-channel station.
             far = np.minimum(away, np.abs(offsets_hz - ground.offset_hz) / range_hz) > 2
             power[far] = np.minimum(power[far], noise)
         evidence = trust * np.log1p(power / (3 * noise + power.max() / _DYNAMIC_RANGE))
@@ -106,7 +106,7 @@ class Track(Operator):
     def _decide(self) -> Doppler | None:
         """Read the oldest undecided spectrum where the best path crosses it."""
         step = self._steps.popleft()
-        if not step.ground and step.sky_power.max() < MIN_SNR * step.noise:  # As most are.
+        if not step.ground and step.sky_power.max() < MIN_SNR * step.noise:  # Most are empty.
             self._sky_share -= self._sky_share * self._weight
             return None
         on_path = int(self._scores.argmax())

@@ -21,7 +21,7 @@ class Dejump(Operator):
 
     A glitch is `sigmas` times a station's usual step. The median step of all stations is taken
     out first: it holds the reference's glitches, and the fit ignores whatever all stations share.
-    A station whose value stands still has no solution, and is flagged.
+    A station whose value is constant has no solution, and is flagged.
     """
 
     accepts = (Epochs, Silence)
@@ -73,7 +73,7 @@ class Dejump(Operator):
 
 
 def _stands_still(values: Floats) -> list[bool]:
-    """Where most stations stand still, it is the sky that does."""
+    """Return which stations are constant. Where most are, it is the sky that is."""
     steps = glitches.steps(values)
     still = ((steps == 0).sum(axis=1) >= 3) & ~(np.abs(steps) > 0).any(axis=1)
     return list(still & (still.mean() < 0.5))

@@ -42,7 +42,7 @@ class Pairs:
 
     @property
     def at_rest(self) -> Floats:
-        """Each pair's correlation at no lag."""
+        """Each pair's correlation at zero lag."""
         return self.curves[:, self.curves.shape[1] // 2]
 
     def at(self, slowness_s_m: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Measures a wave packet over its whole life so far: extent, period, slowness and errors."""
+"""Measures a wave packet over the event's duration so far: extent, period, slowness and errors."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -37,7 +37,7 @@ class Packet:
     slowness_s_m: Floats
     velocity: Velocity
     ambiguous: bool
-    stirred: bool  # What the stations do not share has grown as well.
+    stirred: bool  # The incoherent power has grown as well.
     left_out: int | None
     left_out_lag: float | None  # How late that station is, if it shows the wave at all.
     cross_checks: Callable[[], dict[str, Velocity | None]]

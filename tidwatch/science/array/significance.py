@@ -1,7 +1,7 @@
 """How often noise would look like a wave: F statistics against the data's own background.
 
-Powers are shares of a station's power in the window. The two scale factors were measured on
-nights without a wave (see docs/accuracy.md); the rest follows from the F distribution.
+Powers are shares of a station's power in the window. The two trial factors were fitted on
+nights without a wave (see docs/detector.md); the rest follows from the F distribution.
 """
 
 import math
@@ -16,7 +16,7 @@ from scipy.special import fdtrc
 from tidwatch.science.array import bands
 from tidwatch.science.types import Floats
 
-# The trial factors of the two tests, fitted on simulated nights without a wave.
+# Fitted on simulated nights without a wave, so on other noise the rates are estimates.
 _NOISE_TRIALS = 25.0  # For searching every band and window.
 _ZERO_LAG_TRIALS_PER_DAY = 1200.0
 _HISTORY_PERIODS = 12  # Of background. Fewer measure it poorly; more reach into another sky.
@@ -24,7 +24,7 @@ _MOST_BORROWED = 40.0  # Degrees of freedom. The background changes, so it is ne
 
 
 def dof(products: Floats, window: int) -> float:
-    """Return the independent samples in a window, by Bartlett's formula.
+    """Return the degrees of freedom in a window, by Bartlett's formula.
 
     `products` are those of two stations' autocorrelations, from lag 0 on. The result is one over
     the variance of their correlation when one of them is shifted in time.
@@ -56,7 +56,7 @@ class Noise:
     windows_per_day: float
     red_degrees_of_freedom: float
     dof: float  # Per station, as the data's own spectrum has it.
-    background: float  # The power that stations did not share, before the window.
+    background: float  # The incoherent power before the window.
     background_dof: float
 
     @classmethod
@@ -102,7 +102,7 @@ class Noise:
         return _NOISE_TRIALS * self.windows_per_day * chance
 
     def zero_lag_chance(self, correlation: float, at_rest: float, stations: int) -> float:
-        """Return the chance that simultaneous motion would gain this much from two lags' worth."""
+        """Return the chance that simultaneous motion would gain this much over zero lag."""
         misfit, residual = 1 - correlation, (stations - 1) * self.red_degrees_of_freedom - 2
         noise, noise_dof = self._pooled(misfit, residual, min(self.background, 3 * misfit))
         gain = (stations - 1) * max(correlation - at_rest, 0) * self.red_degrees_of_freedom

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tidwatch.science.types import Complexes, Floats, Indices
 
-CRYSTAL_ERROR = 100e-6  # Generous for a stock crystal. More lets in more lines that are no carrier.
+CRYSTAL_ERROR = 100e-6  # Generous for a stock crystal. More lets in more spurs.
 TUNING_ERROR_HZ = 250.0  # A tuner moves in steps, so it misses even with a perfect crystal.
 FARTHEST_HZ = 4400.0  # Any further, and a carrier is nearer to the next channel of 9 kHz.
 AGREEMENT_HZ = 0.004  # On average, over half an hour. At 10 mHz quiet sky waves often agreed.
 
-_TRANSMITTER_ERROR_HZ = 25.0  # Stations miss their channels. With more, stray lines would pass.
+_TRANSMITTER_ERROR_HZ = 25.0  # Stations miss their channels. With more, spurs would pass for them.
 _FOUND_SNR = 10 ** (20 / 10)  # In a bin of 1 Hz. Far above the highest of thousands of noise bins.
 _FOLLOWED_SNR = 10 ** (15 / 10)  # Lower, so that a slight fade does not lose what was found.
 _LEAST_HEARD = 0.75  # Of the hops. The rest are interpolated, and more of that would slip cycles.
@@ -47,12 +47,12 @@ def power_spectrum(samples: Complexes) -> Floats:
 def find_carrier(
     power: Floats, rate_hz: float, offset_hz: float, reach_hz: float
 ) -> tuple[float, float] | None:
-    """Return the shift and the SNR of the strongest line within reach of an offset, if any."""
+    """Return the shift and the SNR of the strongest peak within reach of an offset, if any."""
     step_hz, middle = rate_hz / len(power), len(power) // 2
     low, high = (middle + round((offset_hz + each) / step_hz) for each in (-reach_hz, reach_hz))
     bins = np.arange(max(low, 0), min(high + 1, len(power)))
     if abs(offset_hz) > _TRANSMITTER_ERROR_HZ:
-        bins = bins[np.abs(bins - middle) > 2]  # A dongle has a line of its own at 0 Hz.
+        bins = bins[np.abs(bins - middle) > 2]  # A dongle has a DC spike of its own.
     peak = int(bins[power[bins].argmax()])
     snr = float(power[peak] / (np.median(power[bins]) + 1e-30))
     return ((peak - middle) * step_hz - offset_hz, snr) if snr > _FOUND_SNR else None

@@ -65,7 +65,7 @@ def steady_tone(
 
 @lru_cache(maxsize=64)
 def _smoothing_weights(times_s: tuple[float, ...]) -> Floats:
-    # A parabola, unlike a mean, follows a line whose frequency drifts.
+    # A parabola, unlike a mean, follows a tone whose frequency drifts.
     terms = 3 if len(times_s) > 5 else 1
     return np.asarray(np.linalg.pinv(np.vander(times_s, terms, increasing=True))[0])
 

@@ -1,4 +1,4 @@
-"""Takes the slow background out of samples, and evens out the noise that is left.
+"""Takes the slow background out of samples, and whitens the noise that is left.
 
 Every step is linear, so a trial wave can go through the same steps as the data. What a
 background absorbs of a wave then biases neither its amplitude nor its frequencies.

@@ -67,7 +67,7 @@ class SampleSet:
     so that ``cos(2π f·x)`` travels along the spatial part of `f`. A coordinate that tells nothing
     is zero, and for places in a line the distance along it stands for east. `series` numbers the
     sites or arcs. `departures` is the values less their background, and `flat` is `flatten` of
-    the values, which also evens out their noise.
+    the values, which also whitens their noise.
     """
 
     stations: tuple[str, ...]
@@ -162,7 +162,7 @@ def _of_arcs(table: Columns, recipe: Recipe) -> SampleSet:
 
 
 def _whitener(table: Columns, series: Indices, departures: Floats) -> Matrix:
-    """Return the steps that even out the noise between series, over time and along profiles."""
+    """Return the steps that whiten the noise between series, over time and along profiles."""
     profiles = _numbered(series, table.times_s)
     waits = np.diff(table.times_s, prepend=0) / _cadence_s(table.times_s, series)
     steps = background.weights(series, departures)

@@ -253,7 +253,7 @@ class _Search:
 def _clearest(
     samples: SampleSet, wave: Floats, residual: Floats
 ) -> tuple[tuple[float, float], float]:
-    """Return the stretch of time that best shows a wave, and how much larger it is there."""
+    """Return the span of time that best shows a wave, and how much larger it is there."""
     times_s = sum(samples.span_s) / 2 - samples.coordinates[:, TIME]
     edges_s = np.histogram_bin_edges(times_s, _SPAN_BINS)
     seen, expected = (

@@ -66,7 +66,7 @@ def daily(samples: SampleSet, frequencies: Floats) -> bool:
 def describe(
     samples: SampleSet, frequencies: Floats, amplitude: float, covariance: Floats | None = None
 ) -> Wave:
-    """Put frequencies into words. With no `covariance` they are taken as exact."""
+    """Turn frequencies into a `Wave`. With no `covariance` they are taken as exact."""
     own_hz, up, east, north = frequencies.tolist()
     across = math.hypot(east, north)
     doubt = 0 if covariance is None else _SIGMAS * math.sqrt(covariance[UP, UP])

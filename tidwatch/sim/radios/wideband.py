@@ -35,7 +35,7 @@ def band(
     offsets_hz, row = np.array(list(carriers)), max(1, round(row_s * rate_hz))
     tones = np.exp(2j * np.pi * np.outer(offsets_hz, np.arange(row) / rate_hz)).astype(np.complex64)
     total, per_block = round(duration_s * rate_hz / row), round(1000 * row_s * rate_hz / row)
-    # Drawing fresh noise would take most of the time, so each block takes a stretch of one pool.
+    # Drawing fresh noise would take most of the time, so each block takes a slice of one pool.
     pool = noise * random.standard_normal(4 * per_block * row, np.float32)
     for first in range(0, total, per_block):
         starts_s = start_s + np.arange(first, min(first + per_block, total)) * row / rate_hz
