@@ -24,13 +24,53 @@ def _unit_vectors(places_deg: ArrayLike) -> Floats:
 
 
 def centre(places_deg: ArrayLike) -> Place:
-    """Return the mean of several places; for two, the midpoint of their great circle."""
+    """Return the mean of several places; for two, the midpoint of their great circle.
+
+    Parameters
+    ----------
+    places_deg : array_like, shape (places, 2)
+        Latitude and longitude, in degrees north and east. They may straddle the date line.
+
+    Returns
+    -------
+    (float, float)
+        Latitude and longitude, in degrees. The longitude is within ±180°.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> lat_deg, lon_deg = tidwatch.centre([(40, -75), (44, -71)])
+    >>> round(lat_deg, 2), round(lon_deg, 2)
+    (42.02, -73.06)
+    """
     x, y, z = _unit_vectors(places_deg).mean(axis=0)
     return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
 
 
 def project(places_deg: ArrayLike, centre_deg: Place) -> Floats:
-    """Return metres east and north of a centre, in the azimuthal equidistant projection."""
+    """Return metres east and north of a centre, in the azimuthal equidistant projection.
+
+    Distances and bearings from the centre are exact, on a sphere of radius 6,371 km.
+
+    Parameters
+    ----------
+    places_deg : array_like, shape (..., 2)
+        Latitude and longitude, in degrees north and east.
+    centre_deg : (float, float)
+        The latitude and longitude of the origin, in degrees, such as `centre` gives.
+
+    Returns
+    -------
+    ndarray, shape (..., 2)
+        Metres east and north, shaped like `places_deg`.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> positions_m = tidwatch.project([(43, -72), (41, -75)], centre_deg=(42, -73))
+    >>> (positions_m / 1e3).round().tolist()
+    [[81.0, 112.0], [-168.0, -109.0]]
+    """
     lat, lon = centre_deg
     axes = _unit_vectors([(0.0, lon + 90), (lat + 90, lon), (lat, lon)])
     local = _unit_vectors(places_deg) @ axes.T

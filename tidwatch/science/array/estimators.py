@@ -1,8 +1,4 @@
-"""The papers' estimators of a wave's velocity, for notebooks and as cross-checks.
-
-`positions_m` is shaped (stations, 2), in metres east and north. `arrivals_s` says when the wave
-passed each station, from any origin.
-"""
+"""The papers' estimators of a wave's velocity, for notebooks and as cross-checks."""
 
 import math
 from dataclasses import dataclass
@@ -25,9 +21,28 @@ _HUBER = 1.345  # The usual value: 95 % as efficient as least squares in Gaussia
 
 @dataclass(frozen=True, slots=True)
 class Velocity:
-    """A speed and the azimuth travelled towards, with 95 % intervals where they are known.
+    """A wave's horizontal phase velocity, with 95 % intervals where they are known.
 
-    An interval's upper end is None when the wave could be infinitely fast.
+    Attributes
+    ----------
+    speed_m_s : float
+        The speed, in m/s. It is infinite if the slowness is zero.
+    azimuth_deg : float
+        The direction travelled towards, in degrees clockwise from north, from 0 to 360.
+    speed_interval_m_s : (float, float or None) or None
+        The lowest and highest speed, in m/s. The highest is None if the wave could be
+        infinitely fast.
+    azimuth_error_deg : float or None
+        Half the width of the azimuth's interval, in degrees.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> wave = tidwatch.least_squares([(0, 0), (100e3, 0), (0, 100e3)], [0, -300, -400])
+    >>> isinstance(wave, tidwatch.Velocity)
+    True
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg), wave.speed_interval_m_s
+    (200, 217, None)
     """
 
     speed_m_s: float
@@ -54,7 +69,27 @@ class Velocity:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SlownessMap:
-    """Beam coherence, indexed [north, east], at the slownesses of `axis_s_m`."""
+    """Beam coherence on a square grid of slownesses, as `slowness_map` returns it.
+
+    Attributes
+    ----------
+    axis_s_m : ndarray, shape (side,)
+        The slownesses along either axis, in s/m, in rising order.
+    coherence : ndarray, shape (side, side)
+        The beam's share of the power, indexed [north, east]. It is 1 for a perfect plane wave,
+        and about one over the number of stations for unrelated traces.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> axis_s_m = np.linspace(-0.01, 0.01, 5)
+    >>> coherence = np.full((5, 5), 0.2)
+    >>> coherence[2, 3] = 0.9  # No slowness northwards, and 0.005 s/m eastwards.
+    >>> wave = tidwatch.SlownessMap(axis_s_m, coherence).velocity()
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg)
+    (200, 90)
+    """
 
     axis_s_m: Floats
     coherence: Floats
@@ -66,7 +101,27 @@ class SlownessMap:
         return cls(axis_s_m, (1 + (stations - 1) * pairs.mean_on_square(axis_s_m)) / stations)
 
     def velocity(self) -> Velocity | None:
-        """Return the centroid of the top 3 %, or None if that is split or holds the origin."""
+        """Return the velocity at the centroid of the cells within 3 % of the highest coherence.
+
+        Returns
+        -------
+        Velocity or None
+            It has no intervals. None if those cells form several regions, as aliases do, or hold
+            the origin, as simultaneous motion does.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import tidwatch
+        >>> axis_s_m = np.linspace(-0.01, 0.01, 5)
+        >>> coherence = np.full((5, 5), 0.2)
+        >>> coherence[1, 2] = 0.9
+        >>> round(tidwatch.SlownessMap(axis_s_m, coherence).velocity().azimuth_deg)
+        180
+        >>> coherence[4, 4] = 0.89  # An alias that fits nearly as well.
+        >>> print(tidwatch.SlownessMap(axis_s_m, coherence).velocity())
+        None
+        """
         top = self.coherence >= _CONTOUR * self.coherence.max()
         origin = int(np.abs(self.axis_s_m).argmin())
         if top[origin, origin] or ndimage.label(top, np.ones((3, 3)))[1] != 1:
@@ -84,9 +139,48 @@ def slowness_map(
     slowest_m_s: float = 100.0,
     side: int = 101,
 ) -> SlownessMap:
-    """Map the coherence of evenly sampled traces, shaped (stations, times), as Trop et al. (2025).
+    """Map the beam coherence of an array's traces against slowness (Trop et al. 2025).
 
     Each trace is brought to zero mean and unit power, so no station outweighs the rest.
+
+    Parameters
+    ----------
+    traces : array_like, shape (stations, times)
+        Values in any unit, sampled evenly and at the same times. Trends are not removed.
+    positions_m : array_like, shape (stations, 2)
+        Metres east and north, as `project` gives them.
+    step_s : float
+        The time between samples, in seconds.
+    slowest_m_s : float, default 100
+        The speed at the ends of each axis, in m/s. A slower wave may lie off the map, and is
+        then misread.
+    side : int, default 101
+        The number of cells along each axis. An odd number puts one on the origin.
+
+    Returns
+    -------
+    SlownessMap
+        The coherence, shaped (side, side), on axes that reach ``±1 / slowest_m_s``.
+
+    Raises
+    ------
+    ValueError
+        If the stations are fewer than three or in a line, the shapes disagree, or a position or
+        a sample is not finite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> positions_m = [(0, 0), (100e3, 0), (0, 100e3), (100e3, 100e3)]
+    >>> times_s = np.arange(-3600, 3600, 30) - np.array([[0], [300], [400], [700]])
+    >>> traces = np.sin(2 * np.pi * times_s / 1800) * np.exp(-((times_s / 1500) ** 2))
+    >>> found = tidwatch.slowness_map(traces, positions_m, step_s=30)
+    >>> found.coherence.shape
+    (101, 101)
+    >>> wave = found.velocity()
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg)
+    (200, 37)
     """
     traces, positions_m = np.asarray(traces, float), _checked(positions_m, traces)
     reach = math.ceil(math.sqrt(2) * geometry.aperture_m(positions_m) / (slowest_m_s * step_s)) + 1
@@ -96,7 +190,34 @@ def slowness_map(
 
 
 def triad(positions_m: ArrayLike, arrivals_s: ArrayLike) -> Velocity | None:
-    """Average the exact slowness of each well-shaped triangle (Trop et al. 2025)."""
+    """Average the exact slowness of each well-shaped triangle of stations (Trop et al. 2025).
+
+    Parameters
+    ----------
+    positions_m : array_like, shape (stations, 2)
+        Metres east and north, as `project` gives them.
+    arrivals_s : array_like, shape (stations,)
+        When the wave passed each station, in seconds from any origin.
+
+    Returns
+    -------
+    Velocity or None
+        It has no intervals. None if no triangle is over a fifth as wide as it is long.
+
+    Raises
+    ------
+    ValueError
+        If the stations are fewer than three or in a line, the shapes disagree, or a position or
+        an arrival is not finite.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> positions_m = [(0, 0), (100e3, 0), (0, 100e3), (100e3, 100e3)]
+    >>> wave = tidwatch.triad(positions_m, [0, 300, 400, 700])
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg)
+    (200, 37)
+    """
     positions_m, arrivals_s = _checked(positions_m, arrivals_s), np.asarray(arrivals_s, float)
     triples = np.array(list(combinations(range(len(arrivals_s)), 3)))
     corners_m = positions_m[triples]
@@ -110,7 +231,37 @@ def triad(positions_m: ArrayLike, arrivals_s: ArrayLike) -> Velocity | None:
 
 
 def sine_fit(positions_m: ArrayLike, arrivals_s: ArrayLike) -> Velocity | None:
-    """Fit arrival against bearing around a ring (Trop et al. 2025); None if it is no ring."""
+    """Fit a sinusoid to arrival against bearing, around a ring of stations (Trop et al. 2025).
+
+    Parameters
+    ----------
+    positions_m : array_like, shape (stations, 2)
+        Metres east and north, as `project` gives them.
+    arrivals_s : array_like, shape (stations,)
+        When the wave passed each station, in seconds from any origin.
+
+    Returns
+    -------
+    Velocity or None
+        It has no intervals. None if the stations form no ring: one is off the best circle by
+        over 30 % of their mean radius.
+
+    Raises
+    ------
+    ValueError
+        If the stations are fewer than three or in a line, the shapes disagree, or a position or
+        an arrival is not finite.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> ring_m = [(0, 100e3), (100e3, 0), (0, -100e3), (-100e3, 0)]
+    >>> wave = tidwatch.sine_fit(ring_m, [-400, 300, 400, -300])
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg)
+    (200, 143)
+    >>> print(tidwatch.sine_fit([*ring_m, (0, 0)], [-400, 300, 400, -300, 0]))
+    None
+    """
     positions_m = _checked(positions_m, arrivals_s)
     circle = np.linalg.lstsq(_plane(2 * positions_m), (positions_m**2).sum(axis=1))[0]
     spokes_m = positions_m - circle[:2]
@@ -128,9 +279,44 @@ def least_squares(
     draws: int = 10_000,
     seed: int = 0,
 ) -> Velocity:
-    """Fit a plane to any number of arrivals (Markowski et al. 2025), discounting outliers.
+    """Fit a plane wave to any number of arrivals (Markowski et al. 2025).
 
-    Given the arrivals' errors, `sigma_s`, Monte Carlo draws of them give the intervals.
+    Huber weights discount outliers.
+
+    Parameters
+    ----------
+    positions_m : array_like, shape (stations, 2)
+        Metres east and north, as `project` gives them.
+    arrivals_s : array_like, shape (stations,)
+        When the wave passed each station, in seconds from any origin.
+    sigma_s : float or array_like of shape (stations,), optional
+        The standard deviation of each arrival, in seconds, above zero. It weighs the stations,
+        and Monte Carlo draws from it give the intervals.
+    draws : int, default 10000
+        The number of those draws.
+    seed : int, default 0
+        Seeds the draws, so that the intervals can be repeated.
+
+    Returns
+    -------
+    Velocity
+        It has 95 % intervals only if `sigma_s` is given.
+
+    Raises
+    ------
+    ValueError
+        If the stations are fewer than three or in a line, the shapes disagree, or a position or
+        an arrival is not finite.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> positions_m = [(0, 0), (100e3, 0), (0, 100e3), (100e3, 100e3)]
+    >>> wave = tidwatch.least_squares(positions_m, [0, 300, 400, 700], sigma_s=25, seed=0)
+    >>> round(wave.speed_m_s), round(wave.azimuth_deg), round(wave.azimuth_error_deg)
+    (200, 37, 6)
+    >>> [round(speed_m_s, -1) for speed_m_s in wave.speed_interval_m_s]
+    [180.0, 220.0]
     """
     design = _plane(_checked(positions_m, arrivals_s))
     arrivals_s = np.asarray(arrivals_s, float)

@@ -28,7 +28,29 @@ _PRODUCTS_PER_ELEMENT = 30  # The rough cost of an element of a factor. It affec
 class Periodogram:
     """The best ``amplitude · cos(2π f·x - phase)`` at each cell of a grid of frequencies.
 
-    `power` is the part of the values' sum of squares that this sinusoid explains.
+    Each array has one axis for each axis of frequencies, in their order and of their lengths.
+    They are in single precision once samples times cells pass 10⁸.
+
+    Attributes
+    ----------
+    amplitude : ndarray
+        In the unit of the values.
+    phase : ndarray
+        In radians, within ±π.
+    power : ndarray
+        The part of the values' sum of squares that this sinusoid explains, in their unit squared.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> times_s = np.arange(100)
+    >>> values = 3 * np.cos(2 * np.pi * 0.1 * times_s - 0.5)
+    >>> found = tidwatch.periodogram(times_s, values, [[0.05, 0.1, 0.2]])
+    >>> isinstance(found, tidwatch.Periodogram)
+    True
+    >>> print(f"{found.amplitude[1]:.2f} {found.phase[1]:.2f} {found.power[1]:.0f}")
+    3.00 0.50 450
     """
 
     amplitude: Floats
@@ -41,9 +63,40 @@ def periodogram(
 ) -> Periodogram:
     """Fit a sinusoid to scattered values, less their mean, at every frequency of a grid.
 
-    `coordinates` is shaped (samples, dimensions), or (samples,) for one dimension.
-    `frequencies` has one axis for each dimension, in cycles per unit of that coordinate, and
-    the result is shaped like their product.
+    This is the Lomb-Scargle periodogram in any number of dimensions (Hughes et al. 2024).
+
+    Parameters
+    ----------
+    coordinates : array_like, shape (samples, dimensions) or (samples,)
+        Where each value was taken. Each dimension may have a unit of its own.
+    values : array_like, shape (samples,)
+        In any unit.
+    frequencies : sequence of 1-D array_like
+        One axis for each dimension, in cycles per unit of that coordinate. The grid is their
+        product. One dimension still needs a sequence: ``[axis]``.
+
+    Returns
+    -------
+    Periodogram
+        Its arrays are shaped ``(len(frequencies[0]), len(frequencies[1]), ...)``.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, an axis is empty, a number is not finite, or the grid has over
+        10,000,000 cells.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> points = np.random.default_rng(0).uniform(0, 100, (500, 2))
+    >>> values = 2 * np.cos(2 * np.pi * points @ [0.3, -0.1])
+    >>> axes = [np.linspace(0, 0.5, 101), np.linspace(-0.5, 0.5, 201)]
+    >>> found = tidwatch.periodogram(points, values, axes)
+    >>> row, column = np.unravel_index(found.power.argmax(), found.power.shape)
+    >>> print(f"{axes[0][row]:.2f} {axes[1][column]:.2f} {found.amplitude[row, column]:.1f}")
+    0.30 -0.10 2.0
     """
     return Scan(coordinates, frequencies).periodogram(values)
 

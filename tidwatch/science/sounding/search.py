@@ -44,10 +44,58 @@ def find_waves(
     quantity: str = "log_density",
     p_value: float = P_VALUE,
 ) -> list[Wave]:
-    """Return the significant waves in a table's columns, strongest first.
+    """Return the significant plane waves in a table's columns, strongest first.
 
-    `places_deg` is shaped (samples, 2): latitude and longitude. Noise alone gives a wave in a
-    share `p_value` of tables, at most.
+    This is the ``waves`` command on arrays. The background is removed first, and the periods and
+    wavelengths to be searched follow from the sampling.
+
+    Parameters
+    ----------
+    stations : array_like, shape (samples,)
+        The name of each sample's site, or of its receiver and satellite.
+    times_s : array_like, shape (samples,)
+        In seconds from any origin, and in any order.
+    places_deg : array_like, shape (samples, 2)
+        The latitude and longitude of the point sensed, in degrees.
+    values : array_like, shape (samples,)
+        In the unit of `quantity`. A sample whose value, time or place is not finite is left out.
+    heights_km : array_like, shape (samples,), optional
+        In kilometres. Only ``"log_density"`` uses them, and it leaves out samples below 150 km.
+    quantity : str, default "log_density"
+        ``"log_density"`` is log10 of the electron density, or its departure from a background.
+        ``"tec_tecu"`` is vertical TEC, which is detrended along each arc. ``"doppler_hz"`` and
+        ``"height_km"`` are series at fixed places.
+    p_value : float, default 0.01
+        The share of tables in which noise alone may give a wave, between 0 and 1.
+
+    Returns
+    -------
+    list of Wave
+        Up to 12, or none. Each has `period_s`, `wavelength_km`, `speed_m_s`, `azimuth_deg`,
+        `amplitude` and more: see ``help(wave)``.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, `p_value` is out of range, or `quantity` is ``"dtec_tecu"``. Also
+        if the samples cannot be searched: no site or arc has 8 different times, they show no
+        period, lie over 5,000 km from their centre, or need over 10,000,000 cells.
+
+    Examples
+    --------
+    Ten sites see an hour's wave go east at 250 m/s, every five minutes for six hours.
+
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> random = np.random.default_rng(0)
+    >>> sites_deg = random.uniform((-30, 115), (-15, 135), (10, 2))
+    >>> stations = np.repeat(np.arange(10), 72)
+    >>> times_s = np.tile(300 * np.arange(72), 10)
+    >>> east_m = tidwatch.project(sites_deg, tidwatch.centre(sites_deg))[stations, 0]
+    >>> values = random.normal(0.1 * np.cos(2 * np.pi * (times_s - east_m / 250) / 3600), 0.01)
+    >>> wave = tidwatch.find_waves(stations, times_s, sites_deg[stations], values)[0]
+    >>> round(wave.period_s / 60), round(wave.speed_m_s), round(wave.azimuth_deg)
+    (60, 250, 90)
     """
     heights = np.full(np.shape(values), np.nan) if heights_km is None else heights_km
     numbers = [np.asarray(each, dtype=float) for each in (times_s, places_deg, heights, values)]

@@ -19,11 +19,61 @@ _SAME_PLACE_CYCLES = 0.7  # Across the samples: within one peak's width, so not 
 
 @dataclass(frozen=True, slots=True)
 class Wave:
-    """Wavelength and speed are horizontal; elevation is negative where the phase descends.
+    """A plane wave, as `find_waves` returns it. What the samples cannot resolve is None.
 
-    `frequencies` is in Hz, then in cycles a kilometre up, east and north. The wave is clearest
-    within `span_s`, and `peak_amplitude` is its amplitude there. `coherence` is its share of the
-    power at its period. It is `ambiguous` if another wavelength fits about as well.
+    The horizontal figures are None for one site, sites in a line, or no measurable travel.
+
+    Attributes
+    ----------
+    period_s : float
+        In seconds.
+    wavelength_km : float or None
+        The horizontal wavelength, in kilometres.
+    vertical_wavelength_km : float or None
+        In kilometres, and always positive. None for one height, or level travel.
+    speed_m_s : float or None
+        The horizontal phase speed, in m/s.
+    azimuth_deg : float or None
+        The direction travelled towards, in degrees clockwise from north.
+    elevation_deg : float or None
+        The wave vector's angle above the horizontal, in degrees: negative where the phase
+        descends. None for one height, or no horizontal wavelength.
+    amplitude : float
+        The mean over the whole table, in the unit of the values.
+    frequencies : tuple of 4 floats
+        In Hz, then in cycles a kilometre up, east and north.
+    p_value : float or None
+        The chance that noise gives as strong a peak anywhere on the grid; at least 1e-9.
+    speed_interval_m_s : (float, float or None) or None
+        The 95 % interval, in m/s. Its upper end is None if the wave could be infinitely fast.
+    azimuth_error_deg : float or None
+        Half the width of the azimuth's 95 % interval, in degrees.
+    ambiguous : bool
+        Whether another wavelength fits about as well.
+    coherence : float or None
+        The wave's share of the power at its period, from 0 to 1.
+    span_s : (float, float) or None
+        The times between which the wave is clearest, in the samples' own seconds.
+    peak_amplitude : float or None
+        The amplitude within `span_s`, in the unit of the values.
+    slowness_s_m : ndarray, shape (2,)
+        East and north, in s/m. It means nothing where `speed_m_s` is None.
+
+    Examples
+    --------
+    Sites without heights give the horizontal wavelength, and no vertical one.
+
+    >>> import numpy as np
+    >>> import tidwatch
+    >>> random = np.random.default_rng(0)
+    >>> sites_deg = random.uniform((-30, 115), (-15, 135), (10, 2))
+    >>> stations = np.repeat(np.arange(10), 72)
+    >>> times_s = np.tile(300 * np.arange(72), 10)
+    >>> east_m = tidwatch.project(sites_deg, tidwatch.centre(sites_deg))[stations, 0]
+    >>> values = random.normal(0.1 * np.cos(2 * np.pi * (times_s - east_m / 250) / 3600), 0.01)
+    >>> wave = tidwatch.find_waves(stations, times_s, sites_deg[stations], values)[0]
+    >>> round(wave.wavelength_km, -1), wave.vertical_wavelength_km, round(wave.amplitude, 2)
+    (900.0, None, 0.1)
     """
 
     period_s: float
