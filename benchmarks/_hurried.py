@@ -6,8 +6,6 @@ passes. Here that clock, and nothing else, is replaced by one that keeps pace wi
 
 import sys
 
-import numpy as np
-
 from tidwatch.cli._main import main
 from tidwatch.sources.radios import live
 from tidwatch.sources.radios.timing import Arrival
@@ -17,9 +15,8 @@ def hurried_stamp(start_s, rate_hz):
     """Return a stand-in for `live.stamp`, by which every block arrives just as it was taken."""
     count = 0
 
-    def stamp(buffer):
+    def stamp(data):
         nonlocal count
-        data = np.frombuffer(buffer, np.uint8).reshape(-1, 2).copy()
         count += len(data)
         return Arrival(data, start_s + count / rate_hz, count / rate_hz)
 

@@ -17,7 +17,7 @@ from benchmarks._measure import cpu_s, heap_mb, print_table
 from tidwatch.cli._main import main as tidwatch
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.sim.radios import wideband
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 RADIO = Radio("benchmark", 2.4e6, 1.2e6)

@@ -13,10 +13,9 @@ from tidwatch.sim.doppler.ring import WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.radios import wideband
 from tidwatch.sim.radios.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
-from tidwatch.sources.files import open_recording
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.recording import Recording, open_recording
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Clock, Radio
+from tidwatch.stream.radio import Clock, Radio
 from tidwatch.stream.records import Doppler, Samples
 
 START_S = 1_700_000_000.0

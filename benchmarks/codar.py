@@ -13,12 +13,14 @@ from scipy import signal
 
 from benchmarks._measure import cpu_s, print_table
 from benchmarks.scorecard import alerts, errors, replay
-from tidwatch.instruments.codar import CARL, SAMPLED
-from tidwatch.instruments.links import front_end
+from tidwatch.instruments.codar import INSTRUMENT, SAMPLED, carl
 from tidwatch.sim.codar import coast, fmcw
-from tidwatch.stream.feed import Feed, Radio
-from tidwatch.stream.records import Health, Observation, Samples
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.health import Health
+from tidwatch.stream.radio import Radio
+from tidwatch.stream.records import Observation, Samples
 
+CARL = carl()
 _FIRST_SEED = 1000
 _WIDE = [Radio("CARL", 500e3, 4.7e6, coast.RECEIVER_DEG)]
 _NARROW = [Radio("CARL", 12e3, hz, coast.RECEIVER_DEG) for hz in (4.513e6, 4.537e6, 4.9e6)]
@@ -71,9 +73,11 @@ def speed() -> None:
 def _range_errors_km(night: coast.Coast, feeds: Sequence[Feed]) -> Iterator[float]:
     """Yield each integration's error, or NaN where it gave no height."""
     for feed in feeds:
-        for record in front_end(feed, [CARL]).run(chain.from_iterable(feed.batches)):
+        for record in INSTRUMENT.front_end(feed.radio, [CARL]).run(
+            chain.from_iterable(feed.batches)
+        ):
             if isinstance(record, Health):
-                name = record.subject.removeprefix("link CARL-")
+                name = record.subject.name.removeprefix("CARL-")
                 height_km = night.height_km(name, np.array([record.time_s]))
                 true_km = fmcw.group_path_km(night, name, height_km)[0]
                 yield record.metrics.get("group_range_km", np.nan) - true_km
@@ -115,7 +119,9 @@ def _from_iq(seeds: range, reception: fmcw.Reception) -> list[list[str]]:
         records = (
             record
             for feed in _feeds(night, fmcw.RADIOS, reception)
-            for record in front_end(feed, [CARL]).run(chain.from_iterable(feed.batches))
+            for record in INSTRUMENT.front_end(feed.radio, [CARL]).run(
+                chain.from_iterable(feed.batches)
+            )
         )
         radars.append([record for record in records if isinstance(record, Observation)])
         both.append(radars[-1] + night.soundings(CARL.name))

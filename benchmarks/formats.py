@@ -14,8 +14,7 @@ from benchmarks._measure import cpu_s, print_table
 from tidwatch.cli import _main
 from tidwatch.config.array import Array
 from tidwatch.service import export
-from tidwatch.sources.files import open_recording
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.recording import Recording, open_recording
 from tidwatch.stream import utc
 
 STATIONS = 10
@@ -70,7 +69,7 @@ def main() -> None:
         )
         print_table(
             ("Format", "Detected, UTC", "Speed, m/s", "Towards, °", "Period, s"),
-            (_round_trip(each, folder / each) for each in export.FORMATS),
+            (_round_trip(each, folder / each) for each in export.format_names()),
         )
 
 

@@ -33,7 +33,7 @@ _REAL_S = 8 * 3600.0
 def events_of(solutions: Solutions) -> list[Event]:
     """Return the events of one run, in their final state."""
     feed = solutions.feed("run", "lofar", 350.0)
-    detector = INSTRUMENT.detectors["dtec_tecu"](Array(name="lofar"))
+    detector = INSTRUMENT.events(Array(name="lofar"))
     records = detector.run(record for batch in feed.batches for record in batch)
     return [each for each in records if isinstance(each, Event) and each.status == "ended"]
 

@@ -20,8 +20,7 @@ from tidwatch.service.serve import Outputs, serve
 from tidwatch.sim.doppler import narrowband, nights
 from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, WGY_HZ
 from tidwatch.sim.ionosphere import Wave
-from tidwatch.sources.files import open_recording
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.recording import Recording, open_recording
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Event, Observation, Samples
 

@@ -16,8 +16,7 @@ import numpy as np
 
 from benchmarks._measure import cpu_s, heap_mb, print_table, real_data
 from tidwatch.config.array import Array
-from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import sample_set
+from tidwatch.instruments.sounding import Sounding, sample_set
 from tidwatch.operators.sounding.windows import columns
 from tidwatch.science import geometry
 from tidwatch.science.sounding import published
@@ -28,6 +27,7 @@ from tidwatch.service.wiring import detectors
 from tidwatch.sim.ionosphere import Ionosphere
 from tidwatch.sim.sounding.networks import CENTRE_DEG, SITES_DEG, Ionosondes, Receivers, papers_wave
 from tidwatch.sources.products import madrigal
+from tidwatch.sources.recording import Recording
 from tidwatch.sources.tables import table
 from tidwatch.stream.records import Event
 
@@ -169,7 +169,7 @@ def tohoku() -> None:
     lines = []
     for count in (3, 41):
         path = folder / "formats" / f"madrigal-los-tohoku-{count}-receivers.csv"
-        [feed] = madrigal.read(path, "a", 20.0, Sounding().covers)
+        [feed] = madrigal.read(Recording(path=path), Array(name="a"))
         table = columns(row for batch in feed.batches for row in batch)
         east_m, north_m = geometry.project(table.places_deg, (38.3, 142.4)).T
         for added_tecu in (0.0, 0.2):

@@ -12,6 +12,18 @@ from tidwatch.cli._main import main
 threadpool_limits(1)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI with the real recordings has all that any test needs, so a skip there is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and os.environ.get("TIDWATCH_DATA"):
+        report.outcome, report.longrepr = "failed", f"a test may not skip here: {report.longrepr}"
+    return report
+
+
+pytest_make_collect_report = pytest_runtest_makereport  # A whole file may skip too.
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which the project does not hold."""

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tests.jig import check_operator
 from tidwatch.config.array import Array
-from tidwatch.instruments.lofar import steps
+from tidwatch.instruments.lofar import INSTRUMENT, steps
+from tidwatch.operators.watermark import PATIENCE_S
 from tidwatch.stream.operator import Chain
 from tidwatch.stream.records import Event, Observation
 
@@ -56,8 +58,11 @@ class Table:
 
 def detector(up_to=None, array=None, **settings):
     """Return the detector's steps, or those up to the one of a class."""
-    chain = steps(Array(name="a", lofar=settings, **(array or {})))
-    return Chain(*chain[: [type(step) for step in chain].index(up_to) + 1 if up_to else None])
+    whole = Array(name="a", lofar=settings, **(array or {}))
+    if not up_to:
+        return INSTRUMENT.events(whole)
+    chain = steps(whole)
+    return Chain(*chain[: [type(step) for step in chain].index(up_to) + 1])
 
 
 def only(kind, records):
@@ -68,3 +73,8 @@ def events(rows, **settings):
     """Return the events in their final state, by period."""
     ended = [e for e in only(Event, detector(**settings).run(rows)) if e.status == "ended"]
     return sorted(ended, key=lambda event: event.period_s)
+
+
+def check_steps(make, rows):
+    """A frame is known with the next epoch, and the first waits for stations yet unheard of."""
+    check_operator(make, rows, delay_s=Table.cadence_s, opening_s=PATIENCE_S + Table.cadence_s)

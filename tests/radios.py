@@ -25,8 +25,7 @@ def taken_s(data, rate_hz):
 def stamp_numbered(rate_hz):
     """Return a stand-in for `live.stamp`, by which numbered samples arrive as they are taken."""
 
-    def stamp(buffer):
-        data = np.frombuffer(buffer, np.uint8).reshape(-1, 2).copy()
+    def stamp(data):
         now_s = taken_s(data[-2:], rate_hz) + 2 / rate_hz
         return Arrival(data, now_s, now_s - EPOCH_S)
 

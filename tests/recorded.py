@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.science.channelizer import as_complex
-from tidwatch.sources.files import open_recording
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.recording import Recording, open_recording
 from tidwatch.stream.records import Gap, Samples
 
 START_S = 1_607_560_200.0  # 2020-12-10T00:30:00Z

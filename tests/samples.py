@@ -4,7 +4,7 @@ import csv
 from dataclasses import replace
 
 from tidwatch.config.array import Array
-from tidwatch.instruments.array import array_detector
+from tidwatch.instruments.doppler import INSTRUMENT
 from tidwatch.sim.doppler.nights import START_S
 from tidwatch.sim.doppler.ring import WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
@@ -38,7 +38,7 @@ def changed(rows, station, change):
 
 
 def states(rows, **settings):
-    records = array_detector("doppler", Array(name="wgy", **settings)).run(rows)
+    records = INSTRUMENT.events(Array(name="wgy", **settings)).run(rows)
     return [record for record in records if isinstance(record, Event)]
 
 

@@ -102,14 +102,14 @@ def _warn_of_legacy(path: Path, line: int, around: str) -> None:
 
 
 class _Lines(io.TextIOBase):
-    """A file's lines, each dejumped and of bounded length."""
+    """A file's lines, each repaired and of bounded length."""
 
     def __init__(self, path: Path, file: TextIO, longest: int) -> None:
         self._longest = longest
         self._path = path
         self._file = file
         self._growing = _growing.get()
-        self._lines = self._dejumped()
+        self._lines = self._repaired()
         self._rest = ""
 
     def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
@@ -125,7 +125,7 @@ class _Lines(io.TextIOBase):
             left -= len(line)
         return "".join(lines)
 
-    def _dejumped(self) -> Iterator[str]:
+    def _repaired(self) -> Iterator[str]:
         number, warned = 0, False
         while line := self._file.readline(self._longest + 1):
             number += 1

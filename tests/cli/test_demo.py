@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 from tests.servers import wait_until
 from tests.views.web.pages import fetch
-from tidwatch.cli import demo
 from tidwatch.errors import require
 from tidwatch.instruments import simulation
+from tidwatch.service import demo
 
 
 @contextmanager
@@ -32,8 +32,8 @@ def running(folder, *arguments):
 
 def test_the_page_outlasts_the_simulation(tmp_path):
     hurried = (
-        "import sys; from tidwatch.app import cli; from tidwatch.app.commands import demo; "
-        "demo._WALL_S = 1; sys.exit(cli.main(['demo', 'codar-heights', '--port', '0']))"
+        "import sys; from tidwatch.cli import _main; from tidwatch.service import demo; "
+        "demo._WALL_S = 1; sys.exit(_main.main(['demo', 'codar-heights', '--port', '0']))"
     )
     with running(tmp_path, "-c", hurried) as (printed, url):
         wait_until(lambda: "until Ctrl-C" in printed(), "the end")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.recorded import START_S, noise
-from tidwatch.service.replay import with_settings
+from tidwatch.service.replay import _with_settings
 from tidwatch.sources.iq import raw, sigmf, wav
 from tidwatch.sources.tables import table
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Observation, Samples
 
 PLACES = {"a": (43.0, -73.0), "a_b": (42.0, -75.0), "c": (44.0, -75.0)}
@@ -115,5 +115,5 @@ def test_a_folder_is_searched_once_and_what_is_skipped_is_named(tidwatch, tmp_pa
 
 
 def test_settings_reach_any_depth():
-    keys = with_settings({"a": {"x": 1}}, ["a.b.c=36.2,-75.8", "a.b.d=2e3", "e=true"])
+    keys = _with_settings({"a": {"x": 1}}, ["a.b.c=36.2,-75.8", "a.b.d=2e3", "e=true"])
     assert keys == {"a": {"x": 1, "b": {"c": "36.2,-75.8", "d": 2000}}, "e": True}

@@ -3,7 +3,7 @@ import pytest
 
 from tests.recorded import START_S, noise
 from tidwatch.sources.iq import sigmf
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 RATE_HZ = 200.0

@@ -32,7 +32,7 @@ def direct():
     return [each for each in seen if isinstance(each, Event)][-1]
 
 
-@pytest.mark.parametrize("file_format", export.FORMATS)
+@pytest.mark.parametrize("file_format", export.format_names())
 def test_each_format_gives_the_same_event(tidwatch, tmp_path, direct, file_format):
     export.save(short_night(), tmp_path, file_format)
     [event] = tidwatch("detect", tmp_path / export.CONFIG, "--json").tids

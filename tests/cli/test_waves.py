@@ -6,7 +6,7 @@ import pytest
 
 from tests.soundings import Plane, layer, observations, profiles, sao_record
 from tidwatch.config.node import load
-from tidwatch.instruments.sounding_config import Sounding
+from tidwatch.instruments.sounding import Sounding
 from tidwatch.sources.tables import table
 
 
@@ -114,5 +114,5 @@ def test_the_scenario_raises_the_papers_wave(tidwatch, tmp_path):
 
 
 def test_the_example_config_is_valid():
-    [array] = load(Path(__file__).parents[3] / "examples" / "ionosonde.toml").array
-    assert array.settings(Sounding, "sounding").lowest_km == 150
+    [array] = load(Path(__file__).parents[2] / "examples" / "ionosonde.toml").array
+    assert array.table(Sounding).lowest_km == 150

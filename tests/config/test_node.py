@@ -8,13 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tidwatch.config.array import Array, Transmitter
-from tidwatch.config.node import Config, Simulation, load
+from tidwatch.config.node import Config, kinds, load
 from tidwatch.errors import InputError
-from tidwatch.service.feeds import shared_stations
-from tidwatch.sources.radios.dongle import Dongle, RemoteDongle
-from tidwatch.stream.feed import Clock
+from tidwatch.service.node import outputs_of
+from tidwatch.stream.radio import Clock
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 DONGLE = (ROOT / "examples/dongle.toml").read_text().replace('"home"', '"Malmö"')
 
 
@@ -61,6 +60,9 @@ def test_a_config_is_read_however_it_was_saved(loaded, saved):
         ('= "consensus"', "= true", "frequencies in Hz"),
         ("# false_alarms_per_day = 0.05", "clock = 1e6", r"goes in its \[\[source"),
         ("# false_alarms_per_day = 0.05", "carrier_hz = 1e6", "not both"),
+        ('"rtlsdr"', '"rtl"', "source 1: 'kind' must be one of .*rtlsdr"),
+        ("# false_alarms_per_day = 0.05", "lofar.snr = -1", "array 1: lofar: snr"),
+        ("# false_alarms_per_day = 0.05", "lofa.snr = 1", "try 'lofar'"),
         ("860_000", "810_000", "share a carrier"),
         ("[43.705, -72.286]", "[143.705, -72.286]", "not on Earth"),
     ],
@@ -101,14 +103,14 @@ def test_paths_are_relative_to_the_file_and_a_path_makes_a_recording(tmp_path):
 
 
 def test_a_hub_publishes_only_its_own_radio_s_stations(loaded):
-    assert "anyone" in shared_stations(loaded(DONGLE))
-    both = shared_stations(loaded(DONGLE + '[[source]]\nkind = "mqtt"'))
+    assert "anyone" in outputs_of(loaded(DONGLE)).shared
+    both = outputs_of(loaded(DONGLE + '[[source]]\nkind = "mqtt"')).shared
     assert "Malmö-WGY" in both
     assert "anyone" not in both
 
 
 def test_the_manual_lists_every_key():
     manual = (ROOT / "docs/config.md").read_text()
-    models = (Config, Dongle, RemoteDongle, Simulation, Array, Transmitter)
+    models = (Config, Array, Transmitter, *(v for k, v in kinds().items() if k != "recording"))
     keys = {key for model in models for key in model.model_fields}
     assert not {key for key in keys if not re.search(rf"`\[*(array\.)?{key}\]*`", manual)}

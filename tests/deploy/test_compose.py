@@ -10,9 +10,10 @@ import yaml
 
 from tests.servers import Mosquitto, program
 from tidwatch.config.node import load
-from tidwatch.service.feeds import open_sources
+from tidwatch.service.node import open_sources
 from tidwatch.sinks.points import lines
-from tidwatch.stream.records import Column, Health
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Column
 from tidwatch.stream.server import Server
 from tidwatch.views.web.server import parse_address
 
@@ -95,7 +96,10 @@ def test_only_old_spectra_expire(influxd):
     influxd.database()
     for age_days in (15, 13):
         time_s = time.time() - age_days * 86400
-        records = Column("a", "s", time_s, 0, 1, (age_days,)), Health("s", time_s, "ok")
+        records = (
+            Column("a", "s", time_s, 0, 1, (age_days,)),
+            Health(Subject(Part.SOURCE, "s"), time_s, "ok"),
+        )
         points = "\n".join(line for record in records for line in lines(record))
         write = (program("curl"), "--noproxy", "*", f"{influxd.url}/write?db=tidwatch")
         run(*write, "--data-binary", points)

@@ -9,7 +9,7 @@ import yaml
 
 from tests.views.web.pages import tid
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health, Part, Subject
 
 GRAFANA = Path(__file__).parents[2] / "deploy/grafana"
 DASHBOARDS = [json.loads(path.read_text()) for path in sorted(GRAFANA.glob("dashboards/*.json"))]
@@ -78,7 +78,7 @@ def test_the_rules_fire_and_clear(tidwatch, influxd, tmp_path):
         time_s = now_s - 60 * minutes_ago
         event = tid(time_s=time_s, detected_at_s=now_s - 600, status=status)
         with Store(tmp_path / "store.db") as store:
-            store.append([event, Health("s", time_s, state, "a")])
+            store.append([event, Health(Subject(Part.STATION, "s"), time_s, state, "a")])
         assert tidwatch("flush", "--store", store.path, "--influx", url).status == 0
         rows = [row for query in queries for row in answered(influxd, query, MACROS)]
         assert [row.get("max", row.get("last")) for row in rows] == [firing, firing]

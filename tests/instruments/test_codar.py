@@ -12,19 +12,18 @@ from tests.jig import assert_same
 from tests.sounders import NIGHT, giro, peaks
 from tidwatch.config.array import Array
 from tidwatch.config.node import load
-from tidwatch.errors import InputError
-from tidwatch.instruments.codar import CARL, SAMPLED
-from tidwatch.instruments.links import front_end
+from tidwatch.instruments.codar import INSTRUMENT, SAMPLED, carl
 from tidwatch.science.geometry import turn_deg
 from tidwatch.service.wiring import detectors
 from tidwatch.sim.codar import coast, fmcw
 from tidwatch.sources import follow
-from tidwatch.sources.files import open_recording
 from tidwatch.sources.iq import sigmf
-from tidwatch.sources.recording import Recording
-from tidwatch.stream.records import Event, Health, Observation
+from tidwatch.sources.recording import Recording, open_recording
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Event, Observation
 
-EXAMPLE = Path(__file__).parents[3] / "examples/codar.toml"
+CARL = carl()
+EXAMPLE = Path(__file__).parents[2] / "examples/codar.toml"
 AT_CARL = ("--position", "34.62,-82.83")
 LOW, HIGH = fmcw.RADIOS
 
@@ -34,7 +33,10 @@ def first(length_s):
 
 
 def through(feeds, array=CARL):
-    runs = (front_end(feed, [array]).run(chain.from_iterable(feed.batches)) for feed in feeds)
+    runs = (
+        INSTRUMENT.front_end(feed.radio, [array]).run(chain.from_iterable(feed.batches))
+        for feed in feeds
+    )
     return list(chain.from_iterable(runs))
 
 
@@ -49,7 +51,7 @@ def of_type(kind, records):
 def range_errors_km(records):
     errors_km = []
     for health in of_type(Health, records):
-        radar = health.subject[-4:]
+        radar = str(health.subject)[-4:]
         true_km = fmcw.group_path_km(
             NIGHT, radar, NIGHT.height_km(radar, np.array([health.time_s]))
         )
@@ -97,7 +99,7 @@ def test_group_range_is_within_a_cell_all_night(night_of_iq):
 def test_daylight_fades_every_link(night_of_iq):
     day = [record for record in night_of_iq if record.time_s > NIGHT.sky.span_s[1] - 360]
     assert not of_type(Observation, day)
-    assert {each.subject for each in day if each.state != "ok"} == {
+    assert {str(each.subject) for each in day if each.state != "ok"} == {
         f"link CARL-{radar}" for radar in coast.RADARS_DEG
     }
     noon = listen(first(240), replace(SAMPLED, night_s=-7200))
@@ -119,7 +121,7 @@ def test_with_no_e_echo_there_is_no_height(antennas):
 def test_a_wrong_offset_that_is_trusted_gives_too_short_a_path():
     array = changed("NAPL", offset_s=fmcw.EMISSIONS["NAPL"].offset_s + 0.001, calibrate=False)
     found = of_type(Health, listen(first(360), radios=[HIGH], array=array))
-    states = {each.state for each in found if each.subject.endswith("NAPL")}
+    states = {each.state for each in found if str(each.subject).endswith("NAPL")}
     assert states == {"group path shorter than the ground path"}
 
 
@@ -159,22 +161,22 @@ def test_a_recording_of_two_antennas_gives_what_the_radio_did(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("array", "radio", "cause"),
+    ("keys", "radio", "cause"),
     [
-        (changed("PINS", offset_s=0.001), HIGH, "CARL-NAPL and CARL-PINS cannot be told apart"),
-        (changed("PINS", offset_s="loudest"), HIGH, "cannot be told apart"),
-        (changed("PINS", offset_s=None), HIGH, "PINS: 'offset_s' is needed"),
-        (changed("PINS", offset_s=9.5), HIGH, "less than one sweep"),
-        (changed("PINS", offset_s="loudest", calibrate=False), HIGH, "needs 'calibrate'"),
-        (changed("PINS", sweep_hz_s=0), HIGH, "is 0 Hz wide"),
-        (changed("PINS", frequency=5e6), HIGH, "try 'frequency_hz'"),
-        (CARL, replace(HIGH, rate_hz=3000), "3000 Hz of the sweep"),
-        (CARL, replace(HIGH, position_deg=None), "where the receiver stands"),
+        ({"offset_s": 0.001}, HIGH, "CARL-NAPL and CARL-PINS cannot be told apart"),
+        ({"offset_s": "loudest"}, HIGH, "cannot be told apart"),
+        ({"offset_s": None}, HIGH, "PINS: 'offset_s' is needed"),
+        ({"offset_s": 9.5}, HIGH, "less than one sweep"),
+        ({"offset_s": "loudest", "calibrate": False}, HIGH, "needs 'calibrate'"),
+        ({"sweep_hz_s": 0}, HIGH, "is 0 Hz wide"),
+        ({"frequency": 5e6}, HIGH, "try 'frequency_hz'"),
+        ({}, replace(HIGH, rate_hz=3000), "3000 Hz of the sweep"),
+        ({}, replace(HIGH, position_deg=None), "where the receiver stands"),
     ],
 )
-def test_settings_that_cannot_work_are_refused(array, radio, cause):
-    with pytest.raises(InputError, match=cause):
-        front_end(fmcw.feed(NIGHT, radio, SAMPLED), [array])
+def test_settings_that_cannot_work_are_refused(keys, radio, cause):
+    with pytest.raises(ValueError, match=cause):
+        INSTRUMENT.front_end(radio, [changed("PINS", **keys)])
 
 
 def test_the_example_describes_the_simulated_radars():

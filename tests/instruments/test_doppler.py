@@ -9,7 +9,7 @@ from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.radios.dongle import Crystal, Dongle, sky_wave
 from tidwatch.sim.radios.wideband import steady
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Event, Observation, Samples
 
 HOME_DEG = RECEIVERS_DEG["hanover"]
@@ -17,7 +17,7 @@ WGY = {"name": "wgy", "carrier_hz": 810e3, "transmitter": "WGY"}
 
 
 def observe(radio, data, *arrays):
-    front_end = INSTRUMENT.front_end(Feed("test", (), radio), [Array(**each) for each in arrays])
+    front_end = INSTRUMENT.front_end(radio, [Array(**each) for each in arrays])
     records = front_end.run([Samples(1.7e9, 0, radio.rate_hz, data)])
     return [record for record in records if isinstance(record, Observation)]
 

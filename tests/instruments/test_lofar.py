@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from tests.lofar import Table, detector, events, only
 from tidwatch.config.array import Array
-from tidwatch.instruments.lofar import INSTRUMENT, solve
+from tidwatch.instruments.lofar import solve
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.lofar.telescope import CORE_DEG, TECU_PER_M, Telescope
 from tidwatch.sources import follow
@@ -52,7 +52,7 @@ def test_a_watched_folder_joins_its_files_into_one_event(tmp_path):
     whole = solve(Telescope(Ionosphere(CORE_DEG, 1.7e9, 3600.0, (wave,)), cadence_s=60.0))
 
     def read(path):
-        [feed] = INSTRUMENT.formats[0].read(Recording(path=path), Array(name="a"))
+        [feed] = h5parm.FORMAT.read(Recording(path=path), Array(name="a"))
         return [row for batch in feed.batches for row in batch]
 
     follower, chain, found = follow.Follower("folder", tmp_path.iterdir, read), detector(), []

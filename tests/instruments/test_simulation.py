@@ -26,11 +26,16 @@ def clock(monkeypatch):
     return clock
 
 
-def heard(simulated, clock, until_s):
+def feeds_of(name, seed, speed):
+    source = simulation.Simulation(kind="simulation", scenario=name, seed=seed, speed=speed)
+    return source.open(None)[0]
+
+
+def heard(feeds, clock, until_s):
     """Return a one-feed scenario's records, each with the time at which it came."""
 
     async def listen():
-        [feed], records = simulated.feeds, []
+        [feed], records = feeds, []
         async for batch in feed.batches:
             records += [(clock.now_s, record) for record in batch]
             if clock.now_s > until_s:
@@ -41,9 +46,9 @@ def heard(simulated, clock, until_s):
 
 
 def test_an_endless_run_starts_in_the_past_and_then_follows_the_clock(clock):
-    simulated = simulation.simulation("codar-heights", 0, None)
-    assert simulated.feeds[0].span_s is None
-    records = heard(simulated, clock, NOW_S + 20 * 3600)
+    feeds = feeds_of("codar-heights", 0, None)
+    assert feeds[0].span_s is None
+    records = heard(feeds, clock, NOW_S + 20 * 3600)
     assert records[0][1].time_s <= NOW_S - 8 * 3600
     assert records[-1][1].time_s > NOW_S + 19 * 3600
     assert all(0 <= came_s - max(record.time_s, NOW_S) < 1 for came_s, record in records)
@@ -51,21 +56,21 @@ def test_an_endless_run_starts_in_the_past_and_then_follows_the_clock(clock):
 
 
 def test_a_restart_makes_the_same_past(clock):
-    first = heard(simulation.simulation("codar-heights", 0, None), clock, NOW_S + 10 * 3600)
-    again = heard(simulation.simulation("codar-heights", 0, None), clock, 0)
+    first = heard(feeds_of("codar-heights", 0, None), clock, NOW_S + 10 * 3600)
+    again = heard(feeds_of("codar-heights", 0, None), clock, 0)
     assert {record for _, record in again} < {record for _, record in first}
 
 
 def test_a_speed_plays_the_scenario_once(clock):
-    simulated = simulation.simulation("codar-heights", 0, 100)
-    start_s, end_s = simulated.feeds[0].span_s
-    heard(simulated, clock, NOW_S + 86400)
+    feeds = feeds_of("codar-heights", 0, 100)
+    start_s, end_s = feeds[0].span_s
+    heard(feeds, clock, NOW_S + 86400)
     assert clock.now_s - NOW_S == pytest.approx((end_s - start_s) / 100, abs=1)
 
 
 def test_in_catching_up_no_feed_runs_far_ahead_of_another(clock):
     async def listen():
-        slow, quick, *_ = (feed.batches for feed in simulation.simulation("am", 0, None).feeds)
+        slow, quick, *_ = (feed.batches for feed in feeds_of("am", 0, None))
         [first] = await anext(slow)
         reached_s = first.time_s
         with contextlib.suppress(InterruptedError):

@@ -3,7 +3,8 @@ import pytest
 
 from tests.jig import check_operator
 from tidwatch.operators.monitor import CLIPPING, Monitor
-from tidwatch.stream.records import Gap, Health, Samples
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Gap, Samples
 
 
 def reports(*records):
@@ -12,7 +13,7 @@ def reports(*records):
 
 def test_it_is_causal():
     data = np.random.default_rng(0).integers(0, 256, (200, 2), np.uint8)
-    check_operator(lambda: Monitor("home"), [Samples(100.3, 7, 0.07, data)])
+    check_operator(lambda: Monitor("home"), [Samples(100.3, 7, 0.07, data)], delay_s=0.5 / 0.07)
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,6 @@ def test_clipping_is_reported_for_the_period_that_had_it(quiet, limit):
 
 def test_gaps_are_counted_also_in_a_source_s_own_reports():
     gaps = [Gap("home", 10.0, 2.0, "lost"), Gap("home", 50.0, 3.0, "unplugged")]
-    _, second, own = reports(*gaps, Health("home", 60.0, "refused"))
+    _, second, own = reports(*gaps, Health(Subject(Part.SOURCE, "home"), 60.0, "refused"))
     assert second.state == "gap: unplugged"
     assert second.metrics == own.metrics == {"gaps": 2, "gap_s": 5}

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import typing
 
 import typer
 from pydantic_core import to_jsonable_python
@@ -10,7 +9,7 @@ from pydantic_core import to_jsonable_python
 import tidwatch
 from tidwatch.cli._main import _application
 from tidwatch.config import array, node
-from tidwatch.instruments import codar_config, lofar, sounding_config
+from tidwatch.instruments import codar
 
 
 def commands():
@@ -33,17 +32,17 @@ def _parameters(command):
 
 def config():
     """Return the keys of each table of the config file, with their defaults."""
-    kinds = typing.get_args(typing.get_args(node.Source)[0])
     tables = {
         "node": node.Config,
         "array": array.Array,
         "array.transmitters": array.Transmitter,
-        "array.codar": codar_config.Codar,
-        "array.codar.transmitters": codar_config.Transmitter,
-        "array.lofar": lofar.Settings,
-        "array.sounding": sounding_config.Sounding,
-    } | {f"source {typing.get_args(k.model_fields['kind'].annotation)[0]}": k for k in kinds}
-    return {name: dict(_keys(model)) for name, model in tables.items()}
+        "array.codar.transmitters": codar.Transmitter,
+        **{f"array.{key}": model for key, model in array.Array.tables().items()},
+        **{f"source {kind}": model for kind, model in node.kinds().items()},
+    }
+    keys = {name: dict(_keys(model)) for name, model in tables.items()}
+    keys["array"] |= {key: {} for key in array.Array.tables()}
+    return keys
 
 
 def _keys(model):

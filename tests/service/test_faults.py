@@ -30,14 +30,18 @@ def table(tmp_path_factory):
 
 
 def points(influxd, database):
-    """Return every point, less the node's own queue lengths, which no two runs share."""
+    """Return every point, less the queue lengths and the last bits, which no two runs share."""
     found = {}
     for measurement in ("observation", "lag", "slowness", "tid_event", "health"):
         rows = influxd.query(f"SELECT * FROM {measurement} GROUP BY *", database)
-        timing = ("queued", "backlog_influx", "backlog_mqtt")
-        found[measurement] = [{k: v for k, v in row.items() if k not in timing} for row in rows]
+        timing = {"queued", "backlog_influx", "backlog_mqtt"}
+        found[measurement] = [{k: rounded(row[k]) for k in row.keys() - timing} for row in rows]
         assert rows, measurement
     return found
+
+
+def rounded(value):
+    return float(f"{value:.7g}") if isinstance(value, float) and abs(value) < 1e6 else value
 
 
 def undisturbed(tidwatch, table, influxd):

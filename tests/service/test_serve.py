@@ -8,7 +8,8 @@ from tidwatch.config.array import Array
 from tidwatch.service.serve import Outputs, serve
 from tidwatch.sinks.store import Store
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Observation
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -31,4 +32,4 @@ def test_the_store_is_pruned_but_keeps_its_events(tmp_path):
         assert rows[-1].time_s - 5400 < store.earliest_s(Observation, 0, 4e9)
         assert store.earliest_s(Observation, 0, 4e9) < rows[-1].time_s - 3500
         assert len(store.events()) == 1
-        assert "node here" in {each.subject for each in store.between(Health, 0, 4e9)}
+        assert "node here" in {str(each.subject) for each in store.between(Health, 0, 4e9)}

@@ -1,6 +1,7 @@
 from tests.servers import Influxd
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Observation
 
 ROWS = [Observation("a", "b", 1.6e9 + i, "doppler_hz", 0, 1, 2) for i in range(200)]
 
@@ -30,8 +31,16 @@ def test_a_request_too_large_is_split(tidwatch, tmp_path):
 
 def test_a_point_that_is_refused_is_set_aside_and_the_rest_arrive(tidwatch, tmp_path, influxd):
     url = influxd.database()
-    assert flush(tidwatch, tmp_path, url, [Health("a", 1.6e9, "ok", None, {"x": 1.0})]).status == 0
-    clash = Health("a", 1.6e9 + 1, "ok", None, {"x": "text"})
+    assert (
+        flush(
+            tidwatch,
+            tmp_path,
+            url,
+            [Health(Subject(Part.SOURCE, "a"), 1.6e9, "ok", None, {"x": 1.0})],
+        ).status
+        == 0
+    )
+    clash = Health(Subject(Part.SOURCE, "a"), 1.6e9 + 1, "ok", None, {"x": "text"})
     result = flush(tidwatch, tmp_path, url, [*ROWS[:77], clash, *ROWS[77:]])
     assert (result.status, result.err.count("influx refused")) == (0, 1)
     assert count(influxd) == len(ROWS)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from tests.samples import EVENT
 from tests.servers import Subscriber, wait_until
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health, Part, Subject
 
 PUBLIC_FIELDS = [
     "schema",
@@ -66,8 +66,17 @@ def test_a_retraction_reaches_those_who_heard_the_alert(tidwatch, mosquitto, tmp
 
 def test_a_change_of_health_is_told_once_and_names_stay_text(tidwatch, mosquitto, tmp_path):
     states = ("ok", "ok", "silent", "silent")
-    reports = [Health("a/#", time_s, state, "wgy") for time_s, state in enumerate(states)]
-    subscriber = publish(tidwatch, mosquitto, tmp_path, *reports, Health("radio", 0, "clipping"))
+    reports = [
+        Health(Subject(Part.STATION, "a/#"), time_s, state, "wgy")
+        for time_s, state in enumerate(states)
+    ]
+    subscriber = publish(
+        tidwatch,
+        mosquitto,
+        tmp_path,
+        *reports,
+        Health(Subject(Part.SOURCE, "radio"), 0, "clipping"),
+    )
     news = subscriber.heard("tidwatch/wgy/health/a%2F%23")
     assert [(each["subject"], each["state"]) for each in news] == [("a/#", "ok"), ("a/#", "silent")]
     assert json.loads(*subscriber.texts("tidwatch/health/+/radio"))["state"] == "clipping"

@@ -8,7 +8,8 @@ from tests.jig import check_operator
 from tests.samples import EVENT
 from tidwatch.errors import InputError
 from tidwatch.sinks.store import FORMAT_VERSION, STORED, Keep, Store, owned
-from tidwatch.stream.records import Column, Event, Health, Lag, Observation, Slowness
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Column, Event, Lag, Observation, Slowness
 
 NAME = "x'); DROP TABLE log; --\"\\ é"
 RECORDS = [
@@ -17,7 +18,7 @@ RECORDS = [
     Lag(NAME, NAME, "b", 3.0, 720.0, -4.0, 0.5, steady=False),
     Slowness(NAME, 4.0, 720.0, 1440.0, (NAME,), 0.1, 0.2, 700.0, 0.9, 1e-3, 1e-2),
     replace(EVENT, details={"left_out": {NAME: "dead"}}),
-    Health(NAME, 5.0, "ok", None, {"gaps": 1.0}),
+    Health(Subject(Part.SOURCE, NAME), 5.0, "ok", None, {"gaps": 1.0}),
 ]
 
 
@@ -37,7 +38,7 @@ def test_every_kind_comes_back_whole_and_a_repeat_is_kept_once(store):
 def test_keep_can_drop_repeats(store):
     assert Keep(store).run(RECORDS[:2] * 2) == RECORDS[:2] * 2
     assert Keep(store, only_new=True).run(RECORDS) == RECORDS[2:]
-    check_operator(lambda: Keep(store), RECORDS)
+    check_operator(lambda: Keep(store), sorted(RECORDS, key=lambda each: each.time_s))
 
 
 def test_each_reader_has_its_own_cursor(store):

@@ -7,7 +7,8 @@ import pytest
 from tests.recorded import opened, rows
 from tidwatch.errors import InputError
 from tidwatch.sources import follow
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Observation
 
 HEADER = "time,station,lat,lon,height_km\n"
 
@@ -31,9 +32,11 @@ def poll(tmp_path):
         return rows(path)
 
     follower = follow.Follower("folder", lambda: sorted(tmp_path.iterdir()), read)
+    now_s = time.time() // 600 * 600  # So that no reminder falls due.
+    assert [health.state for [health] in follower.poll(now_s)] == ["ok"]
 
     def once(later_s=0):
-        found = [each for batch in follower.poll(time.time() + later_s) for each in batch]
+        found = [each for batch in follower.poll(now_s + later_s) for each in batch]
         return [each.state if isinstance(each, Health) else each.value for each in found]
 
     return once
@@ -42,7 +45,7 @@ def poll(tmp_path):
 def test_each_row_comes_once_and_only_when_it_is_whole(tmp_path, poll):
     append(path := tmp_path / "t.csv", HEADER + line(1) + line(2)[:-2])
     assert poll() == [301]
-    assert poll(3600) == []
+    assert poll(3600) == ["ok"]
     append(path, line(2)[-2:] + line(0))
     assert poll() == [300, 302]
 
@@ -92,6 +95,7 @@ def test_a_source_follows_a_folder_that_is_yet_to_appear(tmp_path, monkeypatch):
 
     async def first_batch():
         async with aclosing(feed.batches) as batches:
+            await anext(batches)  # All is well.
             waiting = asyncio.ensure_future(anext(batches))
             await asyncio.sleep(0.03)
             (folder := tmp_path / "new" / "2020").mkdir(parents=True)

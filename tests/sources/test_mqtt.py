@@ -11,9 +11,10 @@ from tests.servers import Mosquitto, program
 from tidwatch.sinks.mqtt import Mqtt
 from tidwatch.sinks.store import Store
 from tidwatch.sources import mqtt
-from tidwatch.sources.mqtt import Gate
+from tidwatch.sources.mqtt import Gate, acknowledge_by_hand
 from tidwatch.stream import broker
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
 
 NOW_S = 1.7e9
@@ -152,7 +153,7 @@ def guarded(tmp_path, monkeypatch):
 
 def test_a_receiver_reaches_its_hub_with_a_password_over_tls(guarded, tmp_path, caplog):
     hub, hanover = Server.mqtt(guarded), Server.mqtt(guarded.replace("hub", "hanover"))
-    sent = [Health("hanover clock", NOW_S, "ok"), *rows(0, 30)]
+    sent = [Health(Subject(Part.CLOCK, "hanover"), NOW_S, "ok"), *rows(0, 30)]
     got = asyncio.run(receive(hub, caplog, lambda: publish(hanover, tmp_path, sent), 30))
     assert got == sent[1:]
 
@@ -174,3 +175,24 @@ def test_check_says_why_a_broker_refuses(
     result = tidwatch("check", tmp_path / "hub.toml", "--mqtt", guarded)
     assert advice in result.refusal
     assert "s3cret" not in result.out + result.err
+
+
+def test_a_message_stays_on_the_broker_until_it_is_acknowledged_by_hand(mosquitto):
+    """This rests on a private part of aiomqtt, and fails if that goes or stops working."""
+
+    async def visit(acknowledges, *sent):
+        client = broker.client(Server.mqtt(mosquitto.url), identifier="hub", clean_session=False)
+        acknowledge = acknowledge_by_hand(client)
+        async with asyncio.timeout(60), client:
+            await client.subscribe("a", qos=1)
+            for payload in sent:
+                await client.publish("a", payload, qos=1)
+            message = await anext(client.messages)
+            if acknowledges:
+                acknowledge(message.mid, message.qos)
+            await client.publish("b", qos=1)  # Its answer shows that the broker has read the rest.
+        return message.payload
+
+    assert asyncio.run(visit(False, "first")) == b"first"
+    assert asyncio.run(visit(True, "second")) == b"first"
+    assert asyncio.run(visit(True)) == b"second"

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tidwatch.stream import broker
-from tidwatch.stream.records import QUANTITIES, Observation
+from tidwatch.stream.quantity import quantities
+from tidwatch.stream.records import Observation
 
 SEEDED = settings(derandomize=True, max_examples=60, deadline=None, database=None)
 GOOD = json.loads(
@@ -26,7 +27,7 @@ anything = st.recursive(
         names,
         names,
         st.floats(0, 4e9),
-        st.sampled_from(list(QUANTITIES)),
+        st.sampled_from(list(quantities())),
         st.floats(-1e9, 1e9),
         st.floats(-90, 90),
         st.floats(-180, 180),

@@ -2,7 +2,7 @@ import logging
 import re
 
 from tests.views.web.pages import tid
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.views import terminal
 
 
@@ -18,6 +18,8 @@ def test_a_flickering_trouble_is_logged_once_an_hour(caplog):
     note = terminal.health_log()
     with caplog.at_level(logging.INFO, "tidwatch"):
         for minute in range(0, 100, 2):
-            note(Health("link", 60.0 * minute, "ok" if minute % 4 else "faded"))
-        note(Health("link", 6000.0, "dead"))
+            note(
+                Health(Subject(Part.SOURCE, "link"), 60.0 * minute, "ok" if minute % 4 else "faded")
+            )
+        note(Health(Subject(Part.SOURCE, "link"), 6000.0, "dead"))
     assert caplog.messages == ["link: faded", "link: ok"] * 2 + ["link: dead"]

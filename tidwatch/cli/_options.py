@@ -19,11 +19,24 @@ InfluxUrl = Annotated[
 ]
 MqttUrl = Annotated[str | None, typer.Option("--mqtt", metavar="URL", help="mqtt://HOST:PORT")]
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
+ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Only what starts before this.")]
+Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Samples a second, for raw IQ.")]
+Centre = Annotated[
+    float | None, typer.Option("--centre", "--center", metavar="HZ", help="The IQ's tuning.")
+]
+Start = Annotated[str | None, typer.Option(metavar="TIME", help="When the IQ begins, in UTC.")]
+SampleType = Annotated[str | None, typer.Option(metavar="TYPE", help="cu8, cs16, cf32, ...")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any key of a config file's [[array]]."),
+]
 
 
 def tell(text: str, fields: dict[str, Any], *, as_json: bool) -> None:
     """Print what a command has done, for people or for scripts."""
-    print(json_line(fields) if as_json else text)
+    print(json_line(fields) if as_json else text, flush=True)
 
 
 def exit_for(outcome: Outcome, store: Path | None) -> None:

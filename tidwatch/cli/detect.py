@@ -1,6 +1,5 @@
 """``tidwatch detect``."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +7,9 @@ import typer
 
 from tidwatch.cli import _options as options
 from tidwatch.config.places import TRANSMITTERS
-from tidwatch.service import archive, replay
-from tidwatch.service.coverage import Coverage
-from tidwatch.service.serve import Outputs, serve
-from tidwatch.stream.records import Record
+from tidwatch.service.detect import detect
+from tidwatch.service.replay import open_inputs
+from tidwatch.service.serve import Outputs
 from tidwatch.views import terminal
 
 
@@ -31,11 +29,11 @@ def command(
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="STATION", help="Leave a station out.")
     ] = None,
-    rate: replay.Rate = None,
-    centre: replay.Centre = None,
-    start: replay.Start = None,
-    sample_type: replay.SampleType = None,
-    settings: replay.Settings = None,
+    rate: options.Rate = None,
+    centre: options.Centre = None,
+    start: options.Start = None,
+    sample_type: options.SampleType = None,
+    settings: options.Settings = None,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Share the work among processes.")
     ] = None,
@@ -48,27 +46,9 @@ def command(
     mqtt: options.MqttUrl = None,
 ) -> None:
     """Replay recordings or tables, and print the events in them."""
-    only, receivers = replay.positions(position or ())
     iq = {"rate_hz": rate, "centre_hz": centre, "start": start, "sample_type": sample_type}
     array = {"carrier_hz": carrier, "transmitter": transmitter, "exclude": exclude or None}
-    array_keys = replay.with_settings(array | {"receivers": receivers}, settings or ())
-    planned = replay.plan(paths, iq | {"position": only}, array_keys)
-
-    coverage = Coverage(planned.open(), planned.arrays)
-    feeds, arrays = coverage.feeds, planned.arrays
-    with ExitStack() as stack:
-        reached = stack.enter_context(terminal.progress("Detecting", feeds))
-        if workers or scheduler:
-            client = stack.enter_context(archive.cluster(workers, scheduler))
-            feed, arrays = archive.reprocessed(client, planned, feeds)
-            feeds = [feed]
-
-        def watch(record: Record) -> None:
-            reached(record.time_s)
-            coverage.see(record)
-
-        outcome = serve(feeds, arrays, Outputs(store, influx, mqtt), watch)
-    if not outcome.interrupted:
-        coverage.conclude()
-    terminal.print_events(coverage.events, as_json=json)
+    inputs = open_inputs(paths, position, settings, **iq, **array)
+    events, outcome = detect(inputs, Outputs(store, influx, mqtt), workers, scheduler)
+    terminal.print_events(events, as_json=json)
     options.exit_for(outcome, store)

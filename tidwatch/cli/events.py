@@ -14,9 +14,9 @@ from tidwatch.views import terminal
 
 def command(
     store: options.StorePath = None,
-    array: selection.ArrayName = None,
-    since: selection.Since = None,
-    until: selection.Until = None,
+    array: options.ArrayName = None,
+    since: options.Since = None,
+    until: options.Until = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV and nothing else.")] = False,
     json: options.Json = False,
 ) -> None:

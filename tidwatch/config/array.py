@@ -1,17 +1,18 @@
 """An ``[[array]]`` table."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import ClassVar, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
+from tidwatch import registry
 from tidwatch.config.clock import ClockKey, Upconverter
 from tidwatch.config.places import Position
 from tidwatch.config.section import Model, Positive, Section, validate
 from tidwatch.stream.broker import Name
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 
-FALSE_ALARMS_PER_DAY = 0.05
+FALSE_ALARMS_PER_DAY = 0.05  # One in three weeks; benchmarks.scorecard measures what it costs.
 
 
 class Transmitter(Section):
@@ -21,8 +22,16 @@ class Transmitter(Section):
     position: Position
 
 
+class Table(Section):
+    """An instrument's own settings, which an array holds under `key`."""
+
+    key: ClassVar[str] = ""
+
+
 class Array(Section):
     """Stations that are analysed together. Each instrument's own settings are a table in it."""
+
+    model_config = ConfigDict(extra="allow")
 
     name: Name
     carrier_hz: Positive | None = None
@@ -35,12 +44,15 @@ class Array(Section):
     false_alarms_per_day: Positive = FALSE_ALARMS_PER_DAY
     watch_points: dict[str, Position] = Field(default_factory=dict)
     detect: bool = True
-    codar: dict[str, Any] = Field(default_factory=dict)
-    lofar: dict[str, Any] = Field(default_factory=dict)
-    sounding: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def tables(cls) -> dict[str, type[Table]]:
+        return {each.key: each for each in registry.subclasses(Table) if each.key}
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
+        for key, values in (self.model_extra or {}).items():
+            validate(self.tables()[key], values, key)
         if self.transmitters and (self.carrier_hz or self.transmitter):
             raise ValueError("give 'transmitters', or 'carrier_hz' and 'transmitter', not both")
         if len(set(self.carriers_hz)) < len(self.carriers_hz):
@@ -61,6 +73,7 @@ class Array(Section):
             return radio
         return replace(radio, clock=replace(self.clock, upconverter_hz=self.upconverter_hz))
 
-    def settings(self, model: type[Model], instrument: str) -> Model:
-        """Return an instrument's table, checked against its own model."""
-        return validate(model, getattr(self, instrument), f"array {self.name}: {instrument}")
+    def table(self, model: type[Model]) -> Model:
+        """Return the instrument's table that is a `model`, or that takes in its keys."""
+        key, whole = next(each for each in self.tables().items() if issubclass(each[1], model))
+        return cast(Model, validate(whole, getattr(self, key, {}), f"array {self.name}: {key}"))

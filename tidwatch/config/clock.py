@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
-from tidwatch.stream.feed import Clock
+from tidwatch.stream.radio import Clock
 
 MAX_REFERENCES = 12
 

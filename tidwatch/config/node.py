@@ -1,24 +1,28 @@
-"""A whole config file, and its live sources."""
+"""A whole config file, and what every kind of source in it offers."""
 
 import os
 import re
 import socket
 import tomllib
+from abc import abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
+from tidwatch import registry
 from tidwatch.config.array import Array
-from tidwatch.config.section import Positive, Section, validate
+from tidwatch.config.paths import paths
+from tidwatch.config.section import Section, validate
 from tidwatch.errors import InputError
-from tidwatch.sources.radios.dongle import Dongle, LiveRadio, RemoteDongle
-from tidwatch.sources.recording import Recording
 from tidwatch.stream.broker import Name
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.textfile import open_text
 
-_MAX_CHARACTERS = 10_000_000
+_MAX_CHARACTERS = 10_000_000  # Far beyond any config; a recording given by mistake is not read.
 _SLIPS = {
     "[\u201c\u201d\u201e\u2018\u2019]": "use straight quotes",
     "[\u00a0\u2212\u2013]": "retype the line: a space or a minus sign in it is not a plain one",
@@ -30,24 +34,44 @@ _SLIPS = {
 }
 
 
-class Network(Section):
-    """Observations that other nodes publish to the broker."""
+class Source(Section):
+    """A ``[[source]]`` table. A subclass whose `kind` is one literal text declares that kind."""
 
-    kind: Literal["mqtt"]
+    subscribes: ClassVar[bool] = False  # Whether its observations are other nodes'.
+    simulated: ClassVar[bool] = False
+
+    kind: str
+
+    @property
+    def radio(self) -> Radio | None:
+        """The live radio that it is, if it is one."""
+        return None
+
+    def fit_into(self, config: "Config") -> None:
+        """Raise `ValueError` if it is at odds with the rest of the config."""
+        if not (config.array or self.simulated):
+            raise ValueError("an [[array]] is needed, to say what is to be measured")
+
+    def check(self) -> None:
+        """Raise `InputError` for a fault that waiting would not cure. It precedes `open`."""
+
+    @abstractmethod
+    def open(self, config: "Config") -> tuple[Sequence[Feed], Sequence[Array]]:
+        """Return its feeds, and any arrays that it brings."""
 
 
-class Simulation(Section):
-    """A scenario's feeds, which bring their own arrays."""
-
-    kind: Literal["simulation"]
-    scenario: str = "am"
-    seed: int = Field(0, ge=0)
-    speed: Positive | None = None
+def kinds() -> dict[str, type[Source]]:
+    """Return every kind of source."""
+    declared = registry.subclasses(Source)  # type: ignore[type-abstract]
+    named = ((get_args(each.model_fields["kind"].annotation), each) for each in declared)
+    return {names[0]: each for names, each in named if names}
 
 
-Source = Annotated[
-    Recording | Dongle | RemoteDongle | Network | Simulation, Field(discriminator="kind")
-]
+def _of_its_kind(values: object) -> Source:
+    keys = values if isinstance(values, dict) else {}
+    if not (model := kinds().get(str(keys.get("kind", "recording" * ("path" in keys))))):
+        raise ValueError(f"'kind' must be one of {', '.join(sorted(kinds()))}")
+    return model.model_validate(keys)
 
 
 class Config(Section):
@@ -59,7 +83,7 @@ class Config(Section):
     influx: str | None = None
     mqtt: str | None = None
     page: str | None = None
-    source: tuple[Source, ...] = Field(min_length=1)
+    source: tuple[Annotated[Source, PlainValidator(_of_its_kind)], ...] = Field(min_length=1)
     array: tuple[Array, ...] = ()
 
     @model_validator(mode="after")
@@ -68,16 +92,23 @@ class Config(Section):
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise ValueError(f"two arrays are named '{repeated[0]}'")
         for source in self.source:
-            if not names and not isinstance(source, Simulation):
-                raise ValueError("an [[array]] is needed, to say what is to be measured")
-            if isinstance(source, Recording) and source.array not in (None, *names):
-                raise ValueError(f"{source.path} names the array '{source.array}', and none is")
-        if sum(isinstance(source, Network) for source in self.source) > 1:
-            raise ValueError("one source of kind 'mqtt' serves every array")
-        live = all(isinstance(source, LiveRadio | Network) for source in self.source)
+            source.fit_into(self)
+        live = all(source.radio or source.subscribes for source in self.source)
         if live and any(array.clock for array in self.array):
             raise ValueError("a live radio's 'clock' goes in its [[source]], not in an [[array]]")
         return self
+
+    @property
+    def is_hub(self) -> bool:
+        """Whether it takes other nodes' observations."""
+        return any(source.subscribes for source in self.source)
+
+    @property
+    def own_stations(self) -> set[str]:
+        """The stations that its live radios make."""
+        radios = filter(None, (source.radio for source in self.source))
+        ends = ((radio.station, radio.position_deg) for radio in radios if radio.position_deg)
+        return {path.station for end in ends for each in self.array for path in paths(each, *end)}
 
 
 def load(path: Path, **options: object) -> Config:
@@ -90,20 +121,16 @@ def load(path: Path, **options: object) -> Config:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}{_advice(text, str(error))}") from error
-    for source in values["source"] if isinstance(values.get("source"), list) else ():
-        if isinstance(source, dict) and "path" in source:
-            source.setdefault("kind", "recording")
     config = validate(Config, values, str(path))
 
-    def beside(relative: Path) -> Path:
-        return path.parent / os.path.expanduser(relative)  # noqa: PTH111 - Path's can raise
+    def beside(section: Section) -> dict[str, Any]:
+        """`Path.expanduser` would raise for an unknown user."""
+        named = {key: value for key, value in section if isinstance(value, Path)}
+        return {k: path.parent / os.path.expanduser(v) for k, v in named.items()}  # noqa: PTH111
 
-    sources = tuple(
-        each.model_copy(update={"path": beside(each.path)}) if isinstance(each, Recording) else each
-        for each in config.source
-    )
+    sources = tuple(each.model_copy(update=beside(each)) for each in config.source)
     given = {key: value for key, value in options.items() if value}
-    return config.model_copy(update={"store": beside(config.store), "source": sources} | given)
+    return config.model_copy(update=beside(config) | {"source": sources} | given)
 
 
 def _advice(text: str, fault: str) -> str:

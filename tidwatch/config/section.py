@@ -17,12 +17,17 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @classmethod
+    def tables(cls) -> Mapping[str, type["Section"]]:
+        """Return the tables that other modules add to this one."""
+        return {}
+
     @model_validator(mode="before")
     @classmethod
     def _suggest(cls, values: Any) -> Any:
         for key in values if isinstance(values, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(key, cls.model_fields, 1)
+            if key not in cls.model_fields and key not in cls.tables():
+                close = difflib.get_close_matches(key, [*cls.model_fields, *cls.tables()], 1)
                 raise ValueError(f"unknown key '{key}'" + "".join(f"; try '{c}'" for c in close))
         return values
 

@@ -1,26 +1,23 @@
-"""What an instrument brings to the service. Each module in `instruments` defines one."""
+"""What an instrument brings to the service."""
 
-import importlib
-import pkgutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from tidwatch import registry
 from tidwatch.config.array import Array
+from tidwatch.config.finding import Finding
+from tidwatch.operators.lifecycle import Lifecycle
+from tidwatch.science.geometry import Place
 from tidwatch.sim.ionosphere import Wave
-from tidwatch.sources.recording import Recording
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.operator import Operator
+from tidwatch.stream.operator import Chain, Operator
+from tidwatch.stream.quantity import Quantity
+from tidwatch.stream.radio import Radio
+from tidwatch.stream.records import Event
 
-
-@dataclass(frozen=True)
-class Format:
-    """A kind of file or folder, recognised by its content."""
-
-    name: str
-    recognises: Callable[[Path], bool]
-    read: Callable[[Recording, Array], Sequence[Feed]]
+Places = Mapping[str, Place]
 
 
 @dataclass(frozen=True)
@@ -38,23 +35,34 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Instrument:
-    """Formats, a front end, detectors by quantity, and scenarios by name.
+    """One at the top level of a module is found by itself, as are its `Quantity` and `Table`.
 
-    `front_end` returns the operator that turns a radio's samples into observations for the
-    arrays of this instrument, or None if the radio hears none of them. A scenario is made from a
-    seed and the time at which it starts.
+    `detector` returns the steps from an array's observations to `Detections`. It needs
+    `fewest_stations` for `shortest_s` to find anything. `check` judges an array from the places of
+    its stations, and from whether those are all. A scenario is made from a seed and its start.
+
+    An instrument that uses radios says which `frequencies_hz` an array needs, and which `stations`
+    some radios make of them. `front_end` returns the steps from a radio's samples to observations,
+    or None if the radio hears nothing of the arrays.
     """
 
-    formats: Sequence[Format] = ()
-    front_end: Callable[[Feed, Sequence[Array]], Operator | None] = lambda feed, arrays: None
-    detectors: Mapping[str, Callable[[Array], Operator]] = field(default_factory=dict)
+    name: str
+    quantity: Quantity
+    detector: Callable[[Array], Operator]
+    fewest_stations: int = 3
+    shortest_s: float = 40 * 60.0  # What the filters take to show a wave of ten minutes.
+    check: Callable[[Array, Places, bool], Iterable[Finding]] | None = None
     scenarios: Mapping[str, Callable[[int, float], Scenario]] = field(default_factory=dict)
+    frequencies_hz: Callable[[Array], Sequence[float]] = lambda array: ()
+    stations: Callable[[Array, Sequence[Radio]], Places] = lambda array, radios: {}
+    front_end: Callable[[Radio, Sequence[Array]], Operator | None] = lambda radio, arrays: None
+
+    def events(self, array: Array, known: Iterable[Event] = ()) -> Operator:
+        """Return the steps from an array's observations to its events, some `known` already."""
+        return Chain(self.detector(array), Lifecycle(self.name, self.quantity.unit, known))
 
 
 @cache
-def instruments() -> list[Instrument]:
-    """Return every instrument."""
-    package = importlib.import_module("tidwatch.instruments")
-    modules = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
-    found = (getattr(importlib.import_module(each.name), "INSTRUMENT", None) for each in modules)
-    return [each for each in found if each]
+def instruments() -> dict[str, Instrument]:
+    """Return every instrument, by the name of its quantity."""
+    return {each.quantity.name: each for each in registry.instances(Instrument)}

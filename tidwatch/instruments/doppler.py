@@ -1,14 +1,15 @@
 """Doppler shifts of AM and time-signal carriers, after Trop et al. (2025)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from tidwatch.config.array import Array
+from tidwatch.config.finding import Finding
+from tidwatch.config.paths import heard_by, paths
 from tidwatch.errors import InputError
-from tidwatch.instruments.array import array_detector
-from tidwatch.instruments.base import Instrument, Scenario
-from tidwatch.instruments.paths import heard_by
+from tidwatch.instruments.array import array_detector, check_shape
+from tidwatch.instruments.base import Instrument, Places, Scenario
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, ClockCorrection
 from tidwatch.operators.doppler.crop import REACH_HZ, Crop
@@ -20,10 +21,13 @@ from tidwatch.operators.doppler.track import Track
 from tidwatch.sim.doppler import narrowband, nights
 from tidwatch.sim.doppler.ring import BESIDE_WGY_DEG, RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.feed import Feed
 from tidwatch.stream.operator import Chain, Fork, Keyed, Operator
+from tidwatch.stream.quantity import Quantity
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Spectrum
 
+QUANTITY = Quantity("doppler_hz", "Hz", "Doppler", hours=4, at_fixed_points=True)
 _WGY = Array(name="wgy", carrier_hz=WGY_HZ, transmitter=WGY_DEG)
 
 
@@ -57,10 +61,10 @@ def carriers(
     )
 
 
-def _front_end(feed: Feed, arrays: Sequence[Array]) -> Operator | None:
-    if not (feed.radio and (heard := heard_by(feed.radio, arrays))):
+def _front_end(radio: Radio, arrays: Sequence[Array]) -> Operator | None:
+    if not (heard := heard_by(radio, arrays)):
         return None
-    radio = next((a.clocked(feed.radio) for a in arrays if a.clock), feed.radio)
+    radio = next((array.clocked(radio) for array in arrays if array.clock), radio)
     carriers_hz = list(dict.fromkeys(path.carrier_hz for path in heard))
     if own_hz := set(carriers_hz) & set(radio.clock.references_hz if radio.clock else ()):
         raise InputError(
@@ -69,14 +73,28 @@ def _front_end(feed: Feed, arrays: Sequence[Array]) -> Operator | None:
         )
 
     def follow(carrier_hz: float) -> Operator:
-        paths = [path for path in heard if path.carrier_hz == carrier_hz]
+        own = [path for path in heard if path.carrier_hz == carrier_hz]
         return Chain(
-            *(Thumbnail(path.array, path.station) for path in paths),
+            *(Thumbnail(path.array, path.station) for path in own),
             Track(),
-            Fork(*map(Locate, paths)),
+            Fork(*map(Locate, own)),
         )
 
     return carriers(radio, carriers_hz, follow)
+
+
+def _stations(array: Array, radios: Sequence[Radio]) -> Places:
+    heard = [path for radio in radios for path in heard_by(radio, [array])]
+    listed = [path for receiver in array.receivers.items() for path in paths(array, *receiver)]
+    return {path.station: path.midpoint_deg for path in heard + listed if not path.is_reference}
+
+
+def _check(array: Array, places_deg: Places, complete: bool) -> Iterator[Finding]:
+    for name, each in array.transmitters.items():
+        if complete and not any(station.endswith(f"-{name}") for station in places_deg):
+            lost = f"{name} is outside the band, or too near to be heard by its sky wave"
+            yield Finding(f"array {array.name}", f"{lost} ({each.carrier_hz:.10g} Hz)", "note")
+    yield from check_shape(array, places_deg, complete)
 
 
 def _am(seed: int, start_s: float) -> Scenario:
@@ -105,7 +123,12 @@ def _night(make: Callable[[int], Ring], seed: int, start_s: float) -> Scenario:
 _NIGHTS = nights.WITH_A_WAVE | nights.WITHOUT_A_WAVE
 
 INSTRUMENT = Instrument(
+    "doppler",
+    QUANTITY,
+    array_detector,
+    check=_check,
+    frequencies_hz=lambda array: array.carriers_hz,
+    stations=_stations,
     front_end=_front_end,
-    detectors={"doppler_hz": partial(array_detector, "doppler")},
     scenarios={"am": _am, **{name: partial(_night, make) for name, make in _NIGHTS.items()}},
 )

@@ -8,45 +8,43 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tidwatch.config.array import Array
+from tidwatch.config.array import Array, Table
 from tidwatch.config.places import Position
-from tidwatch.config.section import Positive, Section
-from tidwatch.instruments.base import Format, Instrument, Scenario
+from tidwatch.config.section import Positive
+from tidwatch.instruments.base import Instrument, Scenario
 from tidwatch.operators.lofar.cluster import Cluster
 from tidwatch.operators.lofar.dejump import Dejump
-from tidwatch.operators.lofar.event_track import Events
+from tidwatch.operators.lofar.detect import Detect
+from tidwatch.operators.lofar.event_track import Rules
 from tidwatch.operators.lofar.fit import Fit
 from tidwatch.operators.lofar.gather import Gather
-from tidwatch.operators.lofar.reject import Reject
+from tidwatch.operators.lofar.reject import FEWEST_STATIONS, Reject
 from tidwatch.operators.lofar.transform import Transform
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.lofar.telescope import CORE_DEG, TECU_PER_M, Telescope, stations
 from tidwatch.sources.products import h5parm
 from tidwatch.sources.products.solutions import Solutions
-from tidwatch.sources.recording import Recording
-from tidwatch.stream.feed import Feed
 from tidwatch.stream.operator import Chain, Operator
+from tidwatch.stream.quantity import Quantity
 
 _log = logging.getLogger(__name__)
 
 Share = Annotated[float, Field(gt=0, le=1)]
 
+QUANTITY = Quantity("dtec_tecu", "TECU", "dTEC", 2, differential=True, shown_in_thousandths=True)
 _LOFAR = Array(name="lofar")
 
 
-class Settings(Section):
+class Settings(Table, h5parm.Selection):
     """The ``lofar`` table of an array. docs/lofar.md describes each key."""
 
-    solset: str | None = None
-    soltab: str | None = None
-    direction: str | None = None
-    reference: str | None = None
+    key = "lofar"
+
     site: Position = CORE_DEG
     floor_tecu: float = Field(0.02, ge=0)
     longest_period_s: float = Field(7200.0, gt=0, le=6 * 3600)
     # The rest are the paper's constants.
     shortest_period_s: float = Field(60.0, ge=40)
-    shell_km: float = Field(350.0, ge=50, le=2000)
     spike_sigmas: Positive = 5.0
     flagged_share: Share = 0.05
     rejected_share: Share = 0.4
@@ -65,8 +63,8 @@ class Settings(Section):
 
 
 def steps(array: Array) -> list[Operator]:
-    """Return the steps from one array's TEC differences to its events."""
-    given = array.settings(Settings, "lofar")
+    """Return the steps from one array's TEC differences to its detections."""
+    given = array.table(Settings)
     site_deg = given.site if find_spec("ppigrf") else None
     if site_deg is None:
         _log.warning("no wave is tested for field alignment: that needs the 'lofar' extra")
@@ -77,7 +75,7 @@ def steps(array: Array) -> list[Operator]:
         Transform(given.shortest_period_s, given.longest_period_s, given.snr),
         Fit(given.chi_squared, given.relative_error, given.weakest_tecu, given.longest_km),
         Cluster(given.core_share),
-        Events(array.false_alarms_per_day, given.floor_tecu, site_deg, array.watch_points),
+        Detect(Rules(array.false_alarms_per_day, given.floor_tecu, site_deg, array.watch_points)),
     ]
 
 
@@ -87,12 +85,6 @@ def solve(telescope: Telescope) -> Solutions:
     return Solutions(
         tuple(stations()), itrf_m, telescope.source_rad, telescope.times_s, telescope.slant_tecu()
     )
-
-
-def _read(source: Recording, array: Array) -> list[Feed]:
-    given = array.settings(Settings, "lofar")
-    solutions = h5parm.read(source.path, given.solset, given.soltab, given.direction)
-    return [solutions.feed(str(source.path), array.name, given.shell_km, given.reference)]
 
 
 def _scenario(seed: int, start_s: float) -> Scenario:
@@ -110,7 +102,10 @@ def _scenario(seed: int, start_s: float) -> Scenario:
 
 
 INSTRUMENT = Instrument(
-    formats=(Format("H5parm", h5parm.recognises, _read),),
-    detectors={"dtec_tecu": lambda array: Chain(*steps(array))},
+    "lofar",
+    QUANTITY,
+    lambda array: Chain(*steps(array)),
+    fewest_stations=FEWEST_STATIONS,
+    shortest_s=12 * 60.0,  # What the wavelets take to show a wave of one minute.
     scenarios={"lofar": _scenario},
 )

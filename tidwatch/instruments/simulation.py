@@ -7,21 +7,27 @@ import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Literal
 
+from pydantic import Field
+
+from tidwatch.config.array import Array
+from tidwatch.config.node import Config, Source
+from tidwatch.config.section import Positive
 from tidwatch.errors import InputError
 from tidwatch.instruments.base import Scenario, instruments
 from tidwatch.sources.iq import samples
 from tidwatch.stream.feed import Batch, Batches, Feed, span_s
 from tidwatch.stream.records import Record, Samples
 
-_RUN_STEP_S = 900  # A repeated run is rounded up to this.
-_LEAD_S = 400.0  # How far one feed of an endless run may get ahead of another.
+_RUN_STEP_S = 900  # Runs are rounded up to this, so that every cadence keeps its beat.
+_LEAD_S = 400.0  # One feed may get this far ahead: less than an array waits for a station.
 _SHORTEST_WAIT_S = 0.2  # Records gather meanwhile, so that batches are worth their cost.
 
 
 def makers() -> dict[str, Callable[[int, float], Scenario]]:
     """Return what makes each scenario, by name."""
-    return dict(sorted(item for each in instruments() for item in each.scenarios.items()))
+    return dict(sorted(item for each in instruments().values() for item in each.scenarios.items()))
 
 
 def scenario(name: str, seed: int, start_s: float) -> Scenario:
@@ -51,15 +57,24 @@ def paced(feeds: Sequence[Feed], speed: float, easing: float = 1.0) -> list[Feed
     return [replace(feed, batches=_when_due(feed.recorded(), wait_s)) for feed in feeds]
 
 
-def simulation(name: str, seed: int, speed: float | None) -> Scenario:
-    """Return a config's scenario: once from now at a `speed`, or with none, live and endless."""
-    if speed is None:
-        return _endless(name, seed)
-    once = scenario(name, seed, time.time() // 60 * 60)
-    return replace(once, feeds=paced(once.feeds, speed))
+class Simulation(Source):
+    """A scenario with its arrays: once from now at a `speed`, or with none, live and endless."""
+
+    simulated = True
+
+    kind: Literal["simulation"]
+    scenario: str = "am"
+    seed: int = Field(0, ge=0)
+    speed: Positive | None = None
+
+    def open(self, config: Config) -> tuple[Sequence[Feed], Sequence[Array]]:
+        if self.speed is None:
+            return _endless(self.scenario, self.seed)
+        once = scenario(self.scenario, self.seed, time.time() // 60 * 60)
+        return paced(once.feeds, self.speed), once.arrays
 
 
-def _endless(name: str, seed: int) -> Scenario:
+def _endless(name: str, seed: int) -> tuple[Sequence[Feed], Sequence[Array]]:
     """Repeat a scenario with new noise each time, starting with one whole run in the past.
 
     Runs are counted from 1970, so a restart makes the same data again and carries on from it.
@@ -90,7 +105,7 @@ def _endless(name: str, seed: int) -> Scenario:
         Feed(feed.name, _when_due(batches(index), partial(wait_s, index)), feed.radio)
         for index, feed in enumerate(model.feeds)
     ]
-    return Scenario(model.arrays, feeds, {})
+    return feeds, model.arrays
 
 
 def _when_due(batches: Iterable[Batch], wait_s: Callable[[float], float]) -> Batches:

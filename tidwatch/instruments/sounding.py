@@ -1,21 +1,71 @@
 """Ionosonde profiles and GNSS TEC, through the N-D periodogram of Hughes et al. (2024)."""
 
 from functools import partial
+from typing import Literal, Self
 
-from tidwatch.config.array import Array
-from tidwatch.instruments.base import Format, Instrument, Scenario
-from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import detector
+from pydantic import Field, model_validator
+
+from tidwatch.config.array import Array, Table
+from tidwatch.config.section import Positive
+from tidwatch.instruments.base import Instrument, Scenario
+from tidwatch.operators.sounding.detect import Detect
+from tidwatch.operators.sounding.windows import Windows
+from tidwatch.science.sounding.grid import Grid, default_grid
+from tidwatch.science.sounding.samples import Columns, Recipe, SampleSet, prepare
 from tidwatch.sim.ionosphere import Ionosphere
 from tidwatch.sim.sounding import networks
-from tidwatch.sources.products import madrigal, sao
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.products import iri, madrigal
 from tidwatch.stream.feed import Feed
+from tidwatch.stream.operator import Chain, Operator
+from tidwatch.stream.quantity import Quantity
+
+LOG_DENSITY = Quantity("log_density", "dex", "log density", hours=16)
+TEC = Quantity("tec_tecu", "TECU", "TEC", hours=4)
+_SHORTEST_TID_S = 600.0  # Near the buoyancy period in the F region, below which none travels.
 
 
-def _read_madrigal(source: Recording, array: Array) -> list[Feed]:
-    settings = array.settings(Sounding, "sounding")
-    return madrigal.read(source.path, array.name, settings.elevation_mask_deg, settings.covers)
+class Sounding(Table, madrigal.Selection):
+    """The ``sounding`` table, which docs/waves.md describes. What is None follows from the data."""
+
+    key = "sounding"
+
+    background: Literal["data", "iri"] = "data"
+    f107_sfu: float | None = Field(None, ge=60, le=400)
+    lowest_km: float = Field(150.0, ge=0)
+    periods_s: tuple[Positive, Positive] | None = None
+    shortest_km: float | None = Field(None, ge=1)
+    window_s: float | None = Field(None, ge=1800, le=86400)
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        if (self.background == "iri") != (self.f107_sfu is not None):
+            raise ValueError("background = 'iri' and f107_sfu, the day's solar flux, go together")
+        if self.periods_s and self.periods_s[0] >= self.periods_s[1]:
+            raise ValueError("periods_s is [shortest, longest]")
+        return self
+
+
+def sample_set(
+    table: Columns, quantity: str, settings: Sounding, shortest_s: float | None = None
+) -> SampleSet:
+    """Prepare the samples in the settings' region. `shortest_s` serves if they give no periods."""
+    model = None if settings.f107_sfu is None else partial(iri.log_density, settings.f107_sfu)
+    recipe = Recipe(settings.periods_s or (shortest_s, None), settings.lowest_km, model)
+    return prepare(table[settings.covers(*table.places_deg.T)], quantity, recipe)
+
+
+def detector(window_s: float, array: Array) -> Operator:
+    """Return the steps from one array's observations to its detections."""
+    settings = array.table(Sounding)
+
+    def prepared(table: Columns, quantity: str) -> tuple[SampleSet, Grid]:
+        samples = sample_set(table, quantity, settings, _SHORTEST_TID_S)
+        return samples, default_grid(samples, settings.shortest_km)
+
+    return Chain(
+        Windows(settings.window_s or window_s),
+        Detect(prepared, array.false_alarms_per_day, array.watch_points),
+    )
 
 
 def _ionosonde(seed: int, start_s: float) -> Scenario:
@@ -27,18 +77,8 @@ def _ionosonde(seed: int, start_s: float) -> Scenario:
     return Scenario([Array(name="australia")], [feed], {"australia": sky.waves})
 
 
-INSTRUMENT = Instrument(
-    formats=(
-        Format(
-            "SAO",
-            sao.recognises,
-            lambda source, array: sao.read(source.path, array.name, source.station),
-        ),
-        Format("Madrigal line-of-sight TEC", madrigal.recognises, _read_madrigal),
-    ),
-    detectors={
-        "log_density": partial(detector, "ionosonde", 6 * 3600.0),
-        "tec_tecu": partial(detector, "gnss", 3 * 3600.0),
-    },
-    scenarios={"ionosonde": _ionosonde},
+# A window holds about three of the periods that each instrument sees best.
+IONOSONDE = Instrument(
+    "ionosonde", LOG_DENSITY, partial(detector, 6 * 3600.0), scenarios={"ionosonde": _ionosonde}
 )
+GNSS = Instrument("gnss", TEC, partial(detector, 3 * 3600.0))

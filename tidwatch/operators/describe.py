@@ -1,7 +1,7 @@
-"""What every detector puts into an event in the same way: id, kind, scale, place and arrivals."""
+"""What every detector puts into an event in the same way: kind, place and arrivals."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -9,20 +9,16 @@ from tidwatch.science import sun
 from tidwatch.science.geometry import Place, project
 from tidwatch.science.types import Floats
 from tidwatch.stream import utc
+from tidwatch.stream.records import Event
 
-# The literature's limits overlap; a wave past either of these is large-scale here.
-LARGE_FROM_M_S = 300.0
-LARGE_FROM_S = 3600.0
 FASTEST_M_S = 1000.0  # Beyond the speed of sound in the thermosphere.
 
-_TERMINATOR_TOLERANCE = 0.35
+_TERMINATOR_TOLERANCE = 0.35  # About 20° in direction, so that a first, rough fit is caught too.
 
-
-def event_id(array: str, detected_at_s: float, taken: Collection[str] = ()) -> str:
-    """Return an id such as ``wgy-20201210T031405Z``, with a count if that one is `taken`."""
-    stem = f"{array}-{utc.iso(detected_at_s).replace('-', '').replace(':', '')}"
-    names = (stem if count == 1 else f"{stem}-{count}" for count in range(1, len(taken) + 2))
-    return next(name for name in names if name not in taken)
+# The fields of an event that say how it travels.
+TRAVEL = ("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg", "wavelength_km")
+# An event as a detector measures it, with `end_s` its latest sign. The lifecycle adds the rest.
+draft = partial(Event, id="", status="updated", instrument="")
 
 
 def follows_terminator(centre_deg: Place, times_s: Iterable[float], slowness_s_m: Floats) -> bool:
@@ -33,11 +29,6 @@ def follows_terminator(centre_deg: Place, times_s: Iterable[float], slowness_s_m
         for each in dusks_s_m
         if each is not None
     )
-
-
-def scale(speed_m_s: float, period_s: float) -> Literal["medium", "large"]:
-    """Return a TID's scale."""
-    return "large" if speed_m_s > LARGE_FROM_M_S or period_s > LARGE_FROM_S else "medium"
 
 
 def place(centre_deg: Place) -> dict[str, float]:

@@ -1,65 +1,155 @@
-"""Carries events across a restart."""
+"""The one lifecycle of events. Detectors yield detections; here they start, update and end."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+from tidwatch.stream import utc
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Event, Record, Silence
 
-_NEWS_S = 3600.0
+_LARGE_M_S, _LARGE_S = 300.0, 3600.0  # The literature's limits overlap; past either, it is large.
+_REMEMBERED_S = 24 * 3600.0  # The longest window that can go on seeing a wave that has ended.
 
 
-class Resume(Operator):
-    """Gives each event that was `known` before a restart the id that it had then.
+class EventTrack(ABC):
+    """What a detector knows of one wave. The lifecycle sets `event` and `ended_s`.
 
-    Ids follow from the time of detection, and a replay of stored observations may detect a
-    little earlier or later than the live run did, when stations came late.
+    A `frame` is the data that the latest search was made in, and `others` are the array's other
+    tracks, open or ended. `last` is true when the event is about to end.
     """
 
-    accepts = (Event,)
+    event: Event | None = None  # As last announced.
+    ended_s: float | None = None
 
-    def __init__(self, known: Sequence[Event]) -> None:
-        self._unclaimed = list(known)
-        self._known: dict[str, Event] = {}  # By the id that the detector gives it now.
+    def rank(self) -> tuple[float, ...]:
+        """Return a key by which tracks take their turns. By default the oldest is first."""
+        return ()
 
-    def process(self, record: Event) -> Iterator[Event]:
-        if record.status == "started":
-            same = [each for each in self._unclaimed if _is_same(record, each)]
-            if same:
-                nearest = min(same, key=lambda each: _apart(record, each))
-                self._unclaimed.remove(nearest)
-                self._known[record.id] = nearest
-        if (known := self._known.get(record.id)) is None:
-            yield record
-        else:
-            status = "updated" if record.status == "started" else record.status
-            yield replace(record, id=known.id, detected_at_s=known.detected_at_s, status=status)
+    @abstractmethod
+    def claim(self, detection: Any, frame: Any) -> Any:
+        """Take what is of this wave, and return the rest of a detection, or None."""
 
-    def catch_up(self, replayed: Iterable[Event], reached_s: float) -> list[Event]:
-        """Take the events of the replay, and return those that nobody has been told yet."""
-        states = [state for event in replayed for state in self.process(event)]
-        latest = {event.id: event for event in states}
-        told = {event.id: event for event in self._known.values()}
+    @abstractmethod
+    def refit(self, frame: Any, others: Sequence[Any], *, last: bool) -> bool:
+        """Bring the fit up to date if that is due, and return whether there is news."""
 
-        def is_news(event: Event) -> bool:
-            if event.id in told:
-                return event.status == "ended" and told[event.id].status != "ended"
-            # An old event that the live run never had stems from where the replay began.
-            last = latest[event.id]
-            return last.status != "ended" or last.time_s > reached_s - _NEWS_S
+    @abstractmethod
+    def is_over(self, frame: Any) -> bool:
+        """Return whether the wave has gone."""
 
-        lost = [
-            replace(each, status="ended", end_s=each.time_s, flags=(*each.flags, "cut_short"))
-            for each in self._unclaimed
-            if each.status != "ended"
-        ]
-        return [*filter(is_news, states), *lost]
+    @abstractmethod
+    def measurement(self, frame: Any, others: Sequence[Any], *, last: bool) -> Event | None:
+        """Return a `describe.draft`, or None if the wave is not worth an event."""
+
+    def by_products(self, event: Event) -> Iterable[Record]:
+        """Return what else is to be stored with each state of the event."""
+        return ()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Detections:
+    """What one search of a `frame` has `found`, if anything, the clearest first.
+
+    `start(detection, frame, tracks)` yields the tracks that an unclaimed detection begins. It may
+    also yield the detection in another form, which is then offered to the tracks again.
+    """
+
+    time_s: float
+    found: Sequence[Any]
+    frame: Any
+    start: Callable[[Any, Any, Sequence[Any]], Iterable[Any]]
+
+
+class Lifecycle(Operator):
+    """Joins one array's detections into tracks, and yields their `Event`s. No delay.
+
+    An ended track still claims detections, as a long window goes on seeing its wave. An event
+    that was `known` before a restart keeps its id, though a replay may detect it at another time.
+    """
+
+    accepts = (Detections, Silence)
+    heavy = True
+
+    def __init__(self, instrument: str, unit: str, known: Iterable[Event] = ()) -> None:
+        self._instrument, self._unit = instrument, unit
+        self._known = [event for event in known if event.instrument == instrument]
+        self._open: list[EventTrack] = []
+        self._ended: list[EventTrack] = []
+        self._time_s, self._frame = 0.0, None
+
+    def process(self, record: Detections | Silence) -> Iterator[Record]:
+        if isinstance(record, Silence):
+            yield from self.finish()
+            return
+        self._time_s, self._frame = record.time_s, record.frame
+        self._ended = [t for t in self._ended if self._time_s - (t.ended_s or 0) < _REMEMBERED_S]
+        for detection in record.found:
+            self._join(detection, record)
+        for track in self._in_turn():
+            yield from self._follow(track, cut_short=False)
+
+    def finish(self) -> Iterator[Record]:
+        for track in self._in_turn():
+            yield from self._follow(track, cut_short=True)
+
+    def _in_turn(self) -> list[EventTrack]:
+        return sorted(self._open, key=lambda track: track.rank())
+
+    def _join(self, detection: Any, search: Detections) -> None:
+        for track in (tracks := [*self._in_turn(), *self._ended]):
+            if not (detection := track.claim(detection, search.frame)):
+                return
+        for new in search.start(detection, search.frame, tracks):
+            if isinstance(new, EventTrack):
+                self._open.append(new)
+            else:
+                self._join(new, search)
+
+    def _follow(self, track: EventTrack, *, cut_short: bool) -> Iterator[Record]:
+        others = [each for each in (*self._open, *self._ended) if each is not track]
+        news = track.refit(self._frame, others, last=cut_short)
+        if over := cut_short or track.is_over(self._frame):
+            self._open.remove(track)
+            self._ended.append(track)
+            track.ended_s = self._time_s
+        if not ((news or over) and (draft := track.measurement(self._frame, others, last=over))):
+            return
+        event = replace(draft, instrument=self._instrument, unit=self._unit, scale=_scale(draft))
+        if track.event is None:
+            yield from _announce(track, self._first_state(replace(event, end_s=None), others))
+        elif not over:
+            yield from _announce(track, replace(event, end_s=None))
+        if over:
+            flags = tuple(dict.fromkeys((*event.flags, *["cut_short"] * cut_short)))
+            yield from _announce(track, replace(event, status="ended", flags=flags))
+
+    def _first_state(self, event: Event, others: Sequence[EventTrack]) -> Event:
+        """Give an id such as ``wgy-20201210T031405Z``, with a count if that one is taken."""
+        stem = f"{event.array}-{utc.iso(event.detected_at_s).replace('-', '').replace(':', '')}"
+        taken = {each.event.id for each in others if each.event}
+        ids = (stem, *(f"{stem}-{count}" for count in range(2, len(taken) + 2)))
+        new = replace(event, id=next(each for each in ids if each not in taken), status="started")
+        if not (same := [old for old in self._known if _is_same(new, old)]):
+            return new
+        old = min(same, key=lambda e: (e.id != new.id, abs(e.detected_at_s - new.detected_at_s)))
+        self._known.remove(old)
+        return replace(event, id=old.id, detected_at_s=old.detected_at_s)
+
+
+def _announce(track: EventTrack, event: Event) -> Iterator[Record]:
+    first = track.event or event
+    track.event = replace(event, id=first.id, detected_at_s=first.detected_at_s)
+    yield from track.by_products(track.event)
+    yield track.event
+
+
+def _scale(event: Event) -> Literal["medium", "large"] | None:
+    large = (event.speed_m_s or 0) > _LARGE_M_S or (event.period_s or 0) > _LARGE_S
+    return None if event.kind != "tid" else "large" if large else "medium"
 
 
 def _is_same(new: Event, old: Event) -> bool:
     overlaps = new.start_s < (old.end_s or old.time_s) and old.start_s < new.time_s
     return new.id == old.id or ((new.array, new.kind) == (old.array, old.kind) and overlaps)
-
-
-def _apart(new: Event, old: Event) -> tuple[bool, float]:
-    return new.id != old.id, abs(new.detected_at_s - old.detected_at_s)

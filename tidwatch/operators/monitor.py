@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidwatch.science.types import Mask
+from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Gap, Health, Samples
+from tidwatch.stream.records import Gap, Samples
 
-REPORT_S = 600.0
 CLIPPED_SHARE = 0.01
 CLIPPING = "clipping: lower the gain"
 
@@ -39,7 +39,7 @@ class Monitor(Operator):
     accepts = (Samples, Gap, Health)
 
     def __init__(self, station: str) -> None:
-        self._station = station
+        self._subject = Subject(Part.SOURCE, station)
         self._totals = {"gaps": 0.0, "gap_s": 0.0}
         self._period: int | None = None
         self._checked = self._clipped = 0
@@ -52,7 +52,7 @@ class Monitor(Operator):
                 self._totals["gaps"] += 1
                 self._totals["gap_s"] += record.duration_s
                 state = f"gap: {record.cause}"
-                yield Health(self._station, record.time_s, state, None, {**self._totals})
+                yield Health(self._subject, record.time_s, state, None, {**self._totals})
             case Samples():
                 yield from self._watch(record)
 
@@ -78,4 +78,4 @@ class Monitor(Operator):
         share = self._clipped / self._checked
         self._checked = self._clipped = 0
         state = CLIPPING if share > CLIPPED_SHARE else "ok"
-        return Health(self._station, time_s, state, None, {**self._totals, "clipped_share": share})
+        return Health(self._subject, time_s, state, None, {**self._totals, "clipped_share": share})

@@ -17,15 +17,16 @@ from threadpoolctl import threadpool_limits
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError, require
 from tidwatch.service import wiring
-from tidwatch.service.replay import Replay
-from tidwatch.stream.feed import Batch, Feed, Radio, span_s
+from tidwatch.service.replay import Inputs
+from tidwatch.stream.feed import Batch, Feed, span_s
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Event, Observation, Record
 
 LEAD_S = 30 * 3600.0  # More than any detector remembers.
-SLICE_S = (2 * 86400.0, 10 * 86400.0)
+SLICE_S = (2 * 86400.0, 10 * 86400.0)  # Shorter is mostly lead; longer takes too much memory.
 
-_TAIL_S = 12 * 3600.0
-_BATCH_RECORDS = 1000
+_TAIL_S = 12 * 3600.0  # Nearly every event ends within this; for the rest a slice runs again.
+_BATCH_RECORDS = 1000  # Enough to make the hand-over between threads cheap.
 _time_s = attrgetter("time_s")
 
 
@@ -52,15 +53,15 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def reprocessed(client: Any, replay: Replay, feeds: Sequence[Feed]) -> tuple[Feed, list[Array]]:
+def reprocessed(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> tuple[Feed, list[Array]]:
     """Return a feed of all that a serial replay would yield, and arrays with nothing left to do."""
     start_s, end_s = span_s(feeds)
     workers = max(len(client.nthreads()), 1)
     slice_s = min(max((end_s - start_s) / workers + 1, SLICE_S[0]), SLICE_S[1])
 
     def batches() -> Iterator[Batch]:
-        records = heapq.merge(*_streams(client, replay, feeds), key=_time_s)
-        slicers = {a.name: _Slicer(client, a, start_s, slice_s) for a in replay.arrays if a.detect}
+        records = heapq.merge(*_streams(client, inputs, feeds), key=_time_s)
+        slicers = {a.name: _Slicer(client, a, start_s, slice_s) for a in inputs.arrays if a.detect}
         while batch := list(islice(records, _BATCH_RECORDS)):
             yield batch
             for record in batch:
@@ -73,16 +74,16 @@ def reprocessed(client: Any, replay: Replay, feeds: Sequence[Feed]) -> tuple[Fee
         for slicer in slicers.values():
             yield from slicer.collect(leave=0)
 
-    done = [array.model_copy(update={"detect": False}) for array in replay.arrays]
+    done = [array.model_copy(update={"detect": False}) for array in inputs.arrays]
     return Feed("Dask", batches(), span_s=(start_s, end_s)), done
 
 
-def _streams(client: Any, replay: Replay, feeds: Sequence[Feed]) -> list[Iterable[Record]]:
+def _streams(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> list[Iterable[Record]]:
     """Return each feed's records. Workers open the recordings themselves, by absolute path."""
-    sources = [each.model_copy(update={"path": each.path.resolve()}) for each in replay.sources]
-    portable, seen = replace(replay, sources=sources), defaultdict[Radio, int](int)
+    sources = [each.model_copy(update={"path": each.path.resolve()}) for each in inputs.sources]
+    portable, seen = replace(inputs, feeds=(), sources=sources), defaultdict[Radio, int](int)
     streams = []
-    for feed, front_end in wiring.front_ends(feeds, replay.arrays):
+    for feed, front_end in wiring.front_ends(feeds, inputs.arrays):
         if front_end and feed.radio:
             streams.append(
                 client.submit(_listen, portable, feed.radio, seen[feed.radio], pure=False)
@@ -93,9 +94,11 @@ def _streams(client: Any, replay: Replay, feeds: Sequence[Feed]) -> list[Iterabl
     return [each if isinstance(each, Iterator) else each.result() for each in streams]
 
 
-def _listen(replay: Replay, radio: Radio, index: int) -> list[Record]:
-    feed = [each for each in replay.open() if each.radio == radio][index]
-    [(_, front_end)] = wiring.front_ends([feed], replay.arrays)
+def _listen(inputs: Inputs, radio: Radio, index: int) -> list[Record]:
+    feed = [each for each in Inputs.of(inputs.sources, inputs.arrays).feeds if each.radio == radio][
+        index
+    ]
+    [(_, front_end)] = wiring.front_ends([feed], inputs.arrays)
     assert front_end
     with threadpool_limits(1):
         return sorted(front_end.run(feed.records()), key=_time_s)

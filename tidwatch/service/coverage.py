@@ -8,20 +8,17 @@ from dataclasses import dataclass, field
 
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
-from tidwatch.operators.lofar import reject
+from tidwatch.instruments.base import Instrument, instruments
 from tidwatch.science import geometry
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.records import Event, Health, Observation, Record
+from tidwatch.stream.health import Health, Subject
+from tidwatch.stream.records import Event, Observation, Record
 
 log = logging.getLogger(__name__)
 
-LEAST_STATIONS = 3
-# The filters of the shortest waves take about this long to show one.
-SHORTEST_S, SHORTEST_DTEC_S = 40 * 60.0, 12 * 60.0
-
-_BREAK_S = 3600.0
+_BREAK_S = 3600.0  # The longest outage that an event outlives.
 _HARMLESS = ("ok", "offset")
-_LISTED = 12
+_LISTED = 12  # Names or lines in one message, so that a large array does not fill the screen.
 _WORDS = {3: "three", 6: "six"}
 
 
@@ -35,7 +32,7 @@ class Troubles:
     """Counts the states of each subject of `Health`."""
 
     def __init__(self) -> None:
-        self._states: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self._states: dict[tuple[Subject, str], Counter[str]] = defaultdict(Counter)
 
     def see(self, health: Health) -> None:
         """Take note of a report."""
@@ -68,13 +65,15 @@ class Coverage:
         self._excluded = {name for array in arrays for name in array.exclude}
         self._radios = {feed.radio.station for feed in feeds if feed.radio}
         self._stations: dict[str, dict[str, _Station]] = defaultdict(dict)
-        self._differential: set[str] = set()  # The arrays of dTEC.
+        self._instruments: dict[str, Instrument] = {}  # By array.
         self._heard: set[str] = set()
         self._events: dict[str, Event] = {}
         self._troubles = Troubles()
         # The feeds that are worth running.
         self.feeds = [f for f in feeds if not (f.radio and f.radio.station in self._excluded)]
-        if all(feed.radio for feed in feeds) and not any(a.transmitters or a.codar for a in arrays):
+        if all(feed.radio for feed in feeds) and not any(
+            a.transmitters or a.model_extra for a in arrays
+        ):
             self._check_exclusions()  # Every name is known already, and a replay may be long.
 
     @property
@@ -97,8 +96,7 @@ class Coverage:
         stations = self._stations[record.array]
         if record.station not in stations:
             stations[record.station] = _Station((record.lat_deg, record.lon_deg))
-            if record.quantity == "dtec_tecu":
-                self._differential.add(record.array)
+            self._instruments[record.array] = instruments()[record.quantity]
         spans_s = stations[record.station].spans_s
         if spans_s and spans_s[-1][0] <= record.time_s <= spans_s[-1][1] + _BREAK_S:
             spans_s[-1][1] = max(spans_s[-1][1], record.time_s)
@@ -138,10 +136,11 @@ class Coverage:
 
     def _fault(self, array: str) -> str | None:
         stations = self._stations[array]
-        least = reject.FEWEST_STATIONS if array in self._differential else LEAST_STATIONS
+        least = self._instruments.get(array, Instrument).fewest_stations
         if len(stations) < least:
             found = f"{len(stations)}: {_listed(stations)}" if stations else "none"
-            return f"at least {_WORDS[least]} stations with observations are needed; found {found}"
+            count = _WORDS.get(least, least)
+            return f"at least {count} stations with observations are needed; found {found}"
         places_deg = tuple(station.place_deg for station in stations.values())
         if not geometry.spans_a_plane(geometry.layout(places_deg)[1]):
             return "the stations stand in a line, which cannot tell a wave's direction"
@@ -149,7 +148,7 @@ class Coverage:
 
     def _too_short(self, array: str) -> str | None:
         together_s = _longest_together_s(each.spans_s for each in self._stations[array].values())
-        shortest_s = SHORTEST_DTEC_S if array in self._differential else SHORTEST_S
+        shortest_s = self._instruments[array].shortest_s
         if together_s >= shortest_s:
             return None
         if not together_s:
@@ -168,7 +167,7 @@ def _longest_together_s(stations: Iterable[list[list[float]]]) -> float:
     for time_s, change in edges:
         heard += change
         longest_s = max(longest_s, time_s - since_s)
-        since_s = min(since_s, time_s) if heard >= LEAST_STATIONS else math.inf
+        since_s = min(since_s, time_s) if heard >= 3 else math.inf
     return longest_s
 
 

@@ -2,41 +2,61 @@
 
 import json
 import re
+import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
+from tidwatch.errors import InputError
+from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario, instruments
 from tidwatch.sim.ionosphere import Wave
-from tidwatch.sources.iq import digitalrf, kiwi, raw, sigmf, wav
-from tidwatch.sources.products import grape
-from tidwatch.sources.tables import table
+from tidwatch.sources.recording import Writer, formats
+from tidwatch.sources.tables import parsing, table
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Radio
 from tidwatch.stream.operator import Fork
 from tidwatch.stream.records import Observation, Record, Samples
 
 CONFIG, TRUTH = "tidwatch.toml", "truth.json"
 
-# Each saves one radio's samples into a folder, and returns the file or folder that it made.
-_WRITERS: dict[str, Callable[[Path, Radio, Iterable[Samples]], Path]] = {
-    "sigmf": sigmf.write,
-    "digitalrf": digitalrf.write,
-    "wav": wav.write,
-    "rf64": partial(wav.write, rf64=True),
-    "kiwi": kiwi.write,
-    **{name: partial(raw.write, name) for name in ("cu8", "cs16", "cf32")},
-    "grape": grape.write,
-}
 TABLE = "table"  # What the front ends make of the samples.
-FORMATS = (*_WRITERS, TABLE)
 
 _Keys = dict[str, Any]
+
+
+def format_names() -> list[str]:
+    """Return the formats that a scenario can be saved in."""
+    return [*_writers(), TABLE]
+
+
+def simulate(name: str, seed: int, start: str, out: Path, file_format: str | None) -> Path:
+    """Save a scenario in a new or empty folder, and return the config that replays it."""
+    if out.exists() and any(out.iterdir()):
+        raise InputError(f"{out}: the folder is not empty")
+    if file_format not in (None, *format_names()):
+        raise InputError(f"--format {file_format}: choose from {', '.join(format_names())}")
+    try:
+        start_s = parsing.time_s(start)
+    except ValueError as error:
+        raise InputError(f"--start: {error}") from None
+    simulated = simulation.scenario(name, seed, start_s)
+    if file_format not in (None, TABLE) and not any(f.radio for f in simulated.feeds):
+        raise InputError(f"--format {file_format}: the scenario '{name}' has no IQ to write")
+    out.mkdir(parents=True, exist_ok=True)
+    # The files appear only once all are written, so a failure leaves the folder empty.
+    with tempfile.TemporaryDirectory(prefix=".", dir=out) as unfinished:
+        save(simulated, Path(unfinished), file_format)
+        for path in list(Path(unfinished).iterdir()):
+            path.rename(out / path.name)
+    return out / CONFIG
+
+
+def _writers() -> dict[str, Writer]:
+    return {name: write for each in formats() for name, write in each.writers.items()}
 
 
 def save(scenario: Scenario, folder: Path, file_format: str | None) -> None:
@@ -75,11 +95,11 @@ def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator
         records: Iterable[Record] = feed.records()
         if (radio := feed.radio) and file_format != TABLE:
             blocks = (record for record in records if isinstance(record, Samples))
-            path = _WRITERS[file_format](folder, radio, blocks)
+            path = _writers()[file_format](folder, radio, blocks)
             yield {"path": path.name, "station": radio.station, "position": radio.position_deg}
             continue
         if radio:
-            made = (instrument.front_end(feed, scenario.arrays) for instrument in instruments())
+            made = (each.front_end(radio, scenario.arrays) for each in instruments().values())
             records = Fork(*filter(None, made)).run(records)
         rows = (record for record in records if isinstance(record, Observation))
         for key, group in groupby(rows, lambda row: (row.array, row.quantity)):

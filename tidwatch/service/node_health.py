@@ -1,18 +1,18 @@
-"""The node's care of itself: it reports its queues, and keeps the store from growing."""
+"""Reports the node's queues and backlogs, and applies the store's retention as it does."""
 
 import time
 from collections.abc import Collection, Iterator
 
 from tidwatch.sinks.store import Store
 from tidwatch.stream.graph import Graph
+from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Health, Observation, Tick
+from tidwatch.stream.records import Observation, Tick
 
-_LIVE_REPORT_S = 60.0
-_REPLAY_REPORT_S = 600.0
+_LIVE_REPORT_S = 60.0  # So that a growing backlog shows on a dashboard within minutes.
 
 
-class Upkeep(Operator):
+class NodeHealth(Operator):
     """Yields the node's `Health` by the wall clock if it is `live`, and else by event time.
 
     What is older than `keep_days` goes from the store, once the `readers` have delivered it.
@@ -30,12 +30,12 @@ class Upkeep(Operator):
         live: bool,
     ) -> None:
         self.accepts = (Tick,) if live else (Observation,)
-        self._subject = f"node {node}"
+        self._subject = Subject(Part.NODE, node)
         self._graph = graph
         self._store = store
         self._readers = readers
         self._keep_days = keep_days
-        self._every_s = _LIVE_REPORT_S if live else _REPLAY_REPORT_S
+        self._every_s = _LIVE_REPORT_S if live else REPORT_S
         self._reported_s = 0.0
 
     def process(self, record: Tick | Observation) -> Iterator[Health]:

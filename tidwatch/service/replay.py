@@ -5,59 +5,55 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any, Self
 
 from tidwatch.config.array import Array
 from tidwatch.config.node import load
 from tidwatch.config.places import TRANSMITTERS
 from tidwatch.config.section import validate
 from tidwatch.errors import InputError
-from tidwatch.sources.files import open_recordings
-from tidwatch.sources.recording import Recording
+from tidwatch.sources.recording import Recording, open_recordings
 from tidwatch.stream.feed import Feed
 
 OPTIONS = "the options"
-
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Samples a second, for raw IQ.")]
-Centre = Annotated[
-    float | None, typer.Option("--centre", "--center", metavar="HZ", help="The IQ's tuning.")
-]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="When the IQ begins, in UTC.")]
-SampleType = Annotated[str | None, typer.Option(metavar="TYPE", help="cu8, cs16, cf32, ...")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Any key of a config file's [[array]]."),
-]
+_SOURCE_KEYS = ("rate_hz", "centre_hz", "start", "sample_type")
 
 _Keys = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Replay:
-    """Recordings, each with the name of its array, and those arrays."""
+class Inputs:
+    """What a command's paths hold: their `feeds`, those of excluded stations too, and `arrays`.
 
-    sources: Sequence[Recording]
-    arrays: Sequence[Array]
-
-    def open(self) -> list[Feed]:
-        """Return the feeds of all recordings, those of excluded stations too."""
-        feeds = [
-            feed
-            for array in self.arrays
-            for feed in open_recordings([s for s in self.sources if s.array == array.name], array)
-        ]
-        if not feeds:
-            raise InputError(f"{self.sources[0].path}: the carrier is nowhere to be heard in it")
-        return feeds
-
-
-def plan(paths: Sequence[Path], source_keys: _Keys, array_keys: _Keys) -> Replay:
-    """Return what `paths` name. The keys that are not None overrule those of a config among them.
-
-    Paths beside a config belong to its first array.
+    `sources` name the files again, for workers in other processes.
     """
+
+    feeds: Sequence[Feed]
+    arrays: Sequence[Array]
+    sources: Sequence[Recording]
+
+    @classmethod
+    def of(cls, sources: Sequence[Recording], arrays: Sequence[Array]) -> Self:
+        """Open recordings, each of which names its array."""
+        own = (([each for each in sources if each.array == a.name], a) for a in arrays)
+        if not (feeds := [feed for each in own for feed in open_recordings(*each)]):
+            raise InputError(f"{sources[0].path}: the carrier is nowhere to be heard in it")
+        return cls(feeds, arrays, sources)
+
+
+def open_inputs(
+    paths: Sequence[Path],
+    position: Sequence[str] | None = None,
+    settings: Sequence[str] | None = None,
+    **keys: object,
+) -> Inputs:
+    """Open the paths of a command line, once. Those beside a config belong to its first array.
+
+    `keys` are those of a source or of an array. Unless they are None they overrule the config's.
+    """
+    only, receivers = _positions(position or ())
+    source_keys = {key: keys.pop(key, None) for key in _SOURCE_KEYS} | {"position": only}
+    array_keys = _with_settings(keys | {"receivers": receivers}, settings or ())
     configs = [path for path in paths if path.suffix == ".toml"]
     if len(configs) > 1:
         raise InputError(f"{configs[1]}: only one config can be replayed at a time")
@@ -76,10 +72,10 @@ def plan(paths: Sequence[Path], source_keys: _Keys, array_keys: _Keys) -> Replay
         keys = {**source_keys, "array": made[source.array or arrays[0].name].name, "follow": False}
         return validate(Recording, _merged(_keys(source), keys), OPTIONS)
 
-    return Replay(list(map(completed, sources)), list(made.values()))
+    return Inputs.of(list(map(completed, sources)), list(made.values()))
 
 
-def positions(texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
+def _positions(texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
     """Part ``[STATION=]LAT,LON`` texts into a source's `position` and an array's `receivers`."""
     named = {name.strip(): place for name, _, place in (text.rpartition("=") for text in texts)}
     if len(named) < len(texts):
@@ -87,7 +83,7 @@ def positions(texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
     return named.pop("", None), named
 
 
-def with_settings(keys: _Keys, settings: Sequence[str]) -> _Keys:
+def _with_settings(keys: _Keys, settings: Sequence[str]) -> _Keys:
     """Add ``KEY=VALUE`` texts to an array's keys. A dotted key reaches into tables."""
     for setting in settings:
         key, equals, text = setting.partition("=")

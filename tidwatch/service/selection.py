@@ -1,19 +1,14 @@
-"""The options that choose among stored events."""
+"""Chooses among stored events, to be listed or drawn."""
 
 import math
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from tidwatch.errors import InputError
 from tidwatch.sinks.store import Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event, Observation
-
-ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
-Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help="Only what starts before this.")]
+from tidwatch.views import terminal
+from tidwatch.views.web.report import report
 
 
 def existing_store(path: Path | None) -> Store:
@@ -43,6 +38,18 @@ def chosen(store: Store, array: str | None, since: str | None, until: str | None
         and event.start_s < until_s
         and (event.end_s or event.time_s) >= since_s
     ]
+
+
+def write_report(
+    path: Path | None, out: Path, array: str | None, since: str | None, until: str | None
+) -> int:
+    """Save the report on the `chosen` events of a store, and return how many they are."""
+    with existing_store(path) as store, terminal.progress("Drawing", ()) as drawn:
+        if out.exists() and out.samefile(store.path):
+            raise InputError(f"--out {out}: that is the store itself")
+        events = chosen(store, array, since, until)
+        out.write_bytes(report(store, events, drawn))
+    return len(events)
 
 
 def _time_s(option: str, text: str | None, default: float) -> float:

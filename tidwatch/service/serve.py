@@ -12,7 +12,7 @@ from typing import Any
 
 from tidwatch.config.array import Array
 from tidwatch.service import wiring
-from tidwatch.service.node_health import Upkeep
+from tidwatch.service.node_health import NodeHealth
 from tidwatch.service.restart import warm_up
 from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
@@ -36,8 +36,8 @@ class Outputs:
     mqtt: str | None = None
     node: str = field(default_factory=socket.gethostname)
     shared: Container[str] = ()
-    companions: Sequence[Companion] = ()
     keep_days: float | None = None
+    companions: Sequence[Companion] = ()
 
     @contextlib.contextmanager
     def open_store(self) -> Iterator[Store | None]:
@@ -90,18 +90,18 @@ async def _serve(
     deliveries = outputs.deliveries(store, watched) if store else []
     graph, live = Graph(), wiring.is_live(feeds)
     clock = [graph.source("clock", wiring.ticks())] if live else []
-    observed, detectors = wiring.add_front_ends(graph, feeds, arrays), wiring.detectors(arrays)
+    observed = wiring.add_front_ends(graph, feeds, arrays)
     if store is None:
-        nodes = [*observed, wiring.add_detectors(graph, detectors, clock, observed)]
+        nodes = [*observed, wiring.add_detectors(graph, wiring.detectors(arrays), clock, observed)]
     else:
         start_s = None if live else span_s(feeds)[0]
-        detectors, owed = warm_up(detectors, store, watched, start_s)
+        detectors, owed = warm_up(arrays, store, start_s)
         readers = [delivery.name for delivery in deliveries]
-        upkeep = Upkeep(outputs.node, graph, store, readers, outputs.keep_days, live)
+        health = NodeHealth(outputs.node, graph, store, readers, outputs.keep_days, live)
         stored = graph.operator("intake", Keep(store, only_new=live), observed)
         results = [
             graph.source("warm-up", [owed]),
-            graph.operator("upkeep", upkeep, [*clock, stored]),
+            graph.operator("node health", health, [*clock, stored]),
             # The store drops a live feed's repeats. A replay needs its feeds apart, to order them.
             wiring.add_detectors(graph, detectors, clock, [stored] if live else observed),
         ]

@@ -7,14 +7,14 @@ from collections.abc import AsyncGenerator, Sequence
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.instruments.base import instruments
-from tidwatch.instruments.codar_config import Codar
 from tidwatch.operators.monitor import Monitor
-from tidwatch.stream.feed import Batch, Feed, Radio
+from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.graph import Graph, Node
 from tidwatch.stream.operator import Chain, Drop, Fork, Keyed, Operator
-from tidwatch.stream.records import Observation, Tick
+from tidwatch.stream.radio import Radio
+from tidwatch.stream.records import Event, Observation, Tick
 
-_TICK_S = 5.0
+_TICK_S = 5.0  # Half the shortest wait that a detector times by them.
 
 
 def is_live(feeds: Sequence[Feed]) -> bool:
@@ -30,13 +30,17 @@ def front_ends(
     for feed in feeds:
         if feed.radio is None:
             needed.append((feed, None))
-        elif made := [end for each in instruments() if (end := each.front_end(feed, arrays))]:
+            continue
+        if made := [
+            end for i in instruments().values() if (end := i.front_end(feed.radio, arrays))
+        ]:
             needed.append((feed, Chain(Monitor(feed.radio.station), Fork(*made))))
     radios = [feed.radio for feed in feeds if feed.radio]
     if radios and not any(front_end for _, front_end in needed):
-        radars = [t for a in arrays for t in a.settings(Codar, "codar").transmitters.values()]
-        wanted_hz = [hz for array in arrays for hz in array.carriers_hz]
-        raise outside_band(wanted_hz + [t.frequency_hz for t in radars if t.frequency_hz], radios)
+        wanted_hz = [
+            hz for i in instruments().values() for a in arrays for hz in i.frequencies_hz(a)
+        ]
+        raise outside_band(wanted_hz, radios)
     return needed
 
 
@@ -63,10 +67,12 @@ def outside_band(carriers_hz: Sequence[float], radios: Sequence[Radio]) -> Input
     return InputError(f"the carrier at {wanted} Hz is outside the band: the samples span {bands}")
 
 
-def detectors(arrays: Sequence[Array]) -> Operator:
-    """Return one operator that keeps a detector for each array and quantity."""
+def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
+    """Return one operator that keeps a detector for each array and quantity.
+
+    Events that were `known` before a restart keep their ids.
+    """
     watched = {array.name: array for array in arrays if array.detect}
-    makers = {key: make for each in instruments() for key, make in each.detectors.items()}
 
     def unwanted(observation: Observation) -> bool:
         array = watched.get(observation.array)
@@ -77,7 +83,7 @@ def detectors(arrays: Sequence[Array]) -> Operator:
         Keyed(
             (Observation, Tick),
             lambda record: None if isinstance(record, Tick) else (record.array, record.quantity),
-            lambda first: makers[first.quantity](watched[first.array]),
+            lambda first: instruments()[first.quantity].events(watched[first.array], known),
         ),
     )
 

@@ -11,7 +11,8 @@ from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
 from tidwatch.sinks.store import Store
 from tidwatch.stream import broker, utc
-from tidwatch.stream.records import Event, Health, Observation, Record
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Event, Observation, Record
 from tidwatch.stream.server import Server
 
 _IN_FLIGHT = 10
@@ -106,10 +107,10 @@ class Mqtt:
             case Health():
                 # A radio serves every array, so its troubles go under the node.
                 under = (record.array, "health") if record.array else ("health", self._node)
-                topic = broker.topic(*under, record.subject)
+                topic = broker.topic(*under, subject := str(record.subject))
                 if health.get(topic) != record.state:
                     health[topic] = record.state
-                    news = {"array": record.array, "subject": record.subject, "state": record.state}
+                    news = {"array": record.array, "subject": subject, "state": record.state}
                     yield topic, json_line({**news, "time": utc.iso(record.time_s)}), True
 
     def _state(self, array: str) -> _Message:

@@ -9,7 +9,8 @@ from influxdb_client.client.write.point import Point
 
 from tidwatch.science.geometry import velocity
 from tidwatch.sinks import summary
-from tidwatch.stream.records import Column, Event, Health, Lag, Observation, Record, Slowness
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
 
 _Fields = Mapping[str, float | str | bool | None]
 _EVENT_NUMBERS = (
@@ -39,7 +40,7 @@ def lines(record: Record) -> Iterator[str]:
         case Event():
             yield _event(record)
         case Health():
-            tags = {"array": record.array or "", "subject": record.subject}
+            tags = {"array": record.array or "", "subject": str(record.subject)}
             states = {state: float(record.state == state) for state in ("ok", "silent")}
             yield _line(
                 "health", record.time_s, tags, {**record.metrics, **states, "state": record.state}

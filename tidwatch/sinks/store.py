@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from tidwatch.errors import InputError
+from tidwatch.stream.health import Health, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Column, Event, Health, Lag, Observation, Record, Slowness
+from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"TIDw")
@@ -252,7 +253,11 @@ def _encode(record: Any) -> tuple[str, float, str, str]:
         for each, value in values
         if value is not None or each.default
     }
-    subject = [getattr(record, field) for field in identity]
+    if isinstance(record, Health):
+        body["subject"] = text = str(record.subject)
+        if Subject.parse(text, record.array) != record.subject:  # As for a station named "link 1".
+            body["part"] = record.subject.part
+    subject = [body.get(field) for field in identity]
     return name, record.time_s, _compact(subject), _compact(body)
 
 
@@ -266,7 +271,9 @@ def _compact(value: object) -> str:
 
 
 def _decode(kind: str, body: str) -> Any:
-    values = json.loads(body).items()
-    return _TYPES[kind](
-        **{_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in values}
-    )
+    stored = json.loads(body).items()
+    values: Any = {_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in stored}
+    if _TYPES[kind] is Health:
+        part = values.pop("part", None)
+        values["subject"] = Subject.parse(values["subject"], values.get("array"), part)
+    return _TYPES[kind](**values)

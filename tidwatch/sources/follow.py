@@ -12,7 +12,8 @@ from pathlib import Path
 from tidwatch.errors import InputError
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream.feed import Batch
-from tidwatch.stream.records import Health, Observation, Record
+from tidwatch.stream.health import Health, Part, Reporter, Subject
+from tidwatch.stream.records import Observation, Record
 from tidwatch.textfile import head, whole_lines_only
 
 POLL_S = 2.0
@@ -48,7 +49,7 @@ class Follower:
         self._read = read
         self._files: dict[Path, _File] = {}
         self._faults: dict[Path, str] = {}
-        self._state = "ok"
+        self._reporter = Reporter()
         self._seen = _Seen()
 
     async def batches(self) -> AsyncGenerator[Batch, None]:
@@ -65,7 +66,7 @@ class Follower:
             await asyncio.sleep(min(max(POLL_S, _REST_PER_READING * reading_s), 60 * POLL_S))
 
     def poll(self, now_s: float) -> Iterator[Batch]:
-        """Yield what is new, in time order, and `Health` when a file turns bad or all is well."""
+        """Yield what is new, in time order, and the files' `Health`."""
         try:
             self._look(now_s)
         except OSError as error:  # As when a network share has dropped out.
@@ -77,9 +78,12 @@ class Follower:
         for batch in chain[Batch]([others], sorter):
             if new := [record for record in batch if self._seen.add(record)]:
                 yield new
-        if (state := next(reversed(self._faults.values()), "ok")) != self._state:
-            self._state = state
-            yield [Health(self._name, now_s, state, None, {"bad_files": float(len(self._faults))})]
+        state, subject = (
+            next(reversed(self._faults.values()), "ok"),
+            Subject(Part.SOURCE, self._name),
+        )
+        health = Health(subject, now_s, state, None, {"bad_files": float(len(self._faults))})
+        yield from ([each] for each in self._reporter.news(health))
 
     def _look(self, now_s: float) -> None:
         paths = list(self._list())

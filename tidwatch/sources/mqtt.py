@@ -3,14 +3,19 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncGenerator, Collection, Container
+from collections.abc import AsyncGenerator, Callable, Collection, Container
 from dataclasses import dataclass
+from typing import Literal
 
 import aiomqtt
 
+from tidwatch.config.array import Array
+from tidwatch.config.node import Config, Source
+from tidwatch.errors import InputError
 from tidwatch.stream import broker
 from tidwatch.stream.feed import Batch, Feed
-from tidwatch.stream.records import Health, Observation, Record
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Observation, Record
 from tidwatch.stream.server import Server
 
 log = logging.getLogger(__name__)
@@ -25,7 +30,26 @@ _REPORT_S = 10.0
 _FORGET_S = 86400.0
 _BATCH_MESSAGES = 500
 _QUEUE_MESSAGES = 20_000  # Only messages of QoS 0 can fill it: the rest wait on the broker.
-_SUBJECT = "mqtt source"
+_SUBJECT = Subject(Part.SOURCE, "mqtt source")
+
+
+class Network(Source):
+    """The broker, as a hub's source."""
+
+    subscribes = True
+
+    kind: Literal["mqtt"]
+
+    def fit_into(self, config: Config) -> None:
+        super().fit_into(config)
+        if sum(isinstance(source, Network) for source in config.source) > 1:
+            raise ValueError("one source of kind 'mqtt' serves every array")
+
+    def open(self, config: Config) -> tuple[list[Feed], list[Array]]:
+        if not config.mqtt:
+            raise InputError("a source of kind 'mqtt' needs the broker's address in 'mqtt'")
+        names = [array.name for array in config.array]
+        return [feed(Server.mqtt(config.mqtt), config.node, names, config.own_stations)], []
 
 
 def feed(server: Server, node: str, arrays: Collection[str], own: Container[str] = ()) -> Feed:
@@ -47,9 +71,7 @@ async def _batches(server: Server, node: str, gate: "Gate") -> AsyncGenerator[Ba
                 clean_session=False,
                 max_queued_incoming_messages=_QUEUE_MESSAGES,
             )
-            # aiomqtt would acknowledge on receipt, and lose its queue when the hub stops.
-            paho = client._client
-            paho.manual_ack_set(True)
+            acknowledge = acknowledge_by_hand(client)
             async with client:
                 await subscribe(client, gate.arrays)
                 log.info("listening for observations on %s", server)
@@ -61,13 +83,23 @@ async def _batches(server: Server, node: str, gate: "Gate") -> AsyncGenerator[Ba
                     now_s = time.time()
                     yield [r for m in taken for r in gate.admit(str(m.topic), m.payload, now_s)]
                     for each in taken:
-                        paho.ack(each.mid, each.qos)
+                        acknowledge(each.mid, each.qos)
                     taken = []
         except (aiomqtt.MqttError, OSError) as error:
             if str(error) != trouble:
                 log.warning("cannot listen on %s: %s; trying again", server, broker.explain(error))
             trouble = str(error)
         await asyncio.sleep(_RETRY_S)
+
+
+def acknowledge_by_hand(client: aiomqtt.Client) -> Callable[[int, int], object]:
+    """Return what acknowledges a message, by its id and QoS, in place of the client doing so.
+
+    aiomqtt acknowledges on receipt, and so would lose its queue when the hub stops. It has no
+    setting for this, so this one function reaches for the paho client inside it.
+    """
+    client._client.manual_ack_set(True)
+    return client._client.ack
 
 
 async def subscribe(client: aiomqtt.Client, arrays: Collection[str]) -> None:

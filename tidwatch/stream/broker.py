@@ -10,7 +10,8 @@ from urllib.parse import quote
 import aiomqtt
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from tidwatch.stream.records import QUANTITIES, Observation
+from tidwatch.stream.quantity import quantities
+from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
 
 MAX_MESSAGE_BYTES = 2048
@@ -40,7 +41,7 @@ class _Message(BaseModel):
     array: Name
     station: Name
     time_s: float = Field(ge=0, le=4e9)
-    quantity: str = Field(pattern=f"^({'|'.join(QUANTITIES)})$")
+    quantity: str
     value: _Number
     lat_deg: float = Field(ge=-90, le=90)
     lon_deg: float = Field(ge=-180, le=360)
@@ -97,4 +98,6 @@ def decode(payload: bytes) -> Observation:
     except ValidationError as error:
         fault = error.errors()[0]
         raise ValueError(": ".join([*map(str, fault["loc"]), fault["msg"]])) from error
+    if message.quantity not in quantities():
+        raise ValueError(f"quantity: it must be one of {', '.join(quantities())}")
     return Observation(**message.model_dump(exclude={"version"}))

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Self
 
 from tidwatch.errors import InputError
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Record
 
 Batch = Sequence[Record]
@@ -13,39 +14,6 @@ Batch = Sequence[Record]
 Batches = Iterable[Batch] | AsyncGenerator[Batch, None]
 
 _BATCH_RECORDS = 250
-
-
-@dataclass(frozen=True, slots=True)
-class Clock:
-    """A dongle's own oscillator, and the local stations that it is measured on.
-
-    With no `references_hz` any stations that agree will do. One that is `trusted` is not measured.
-    """
-
-    references_hz: tuple[float, ...] = ()
-    upconverter_hz: float = 0.0
-    trusted: bool = False
-
-
-@dataclass(frozen=True, slots=True)
-class Radio:
-    """The receiver behind a feed of samples."""
-
-    station: str
-    rate_hz: float
-    centre_hz: float
-    position_deg: tuple[float, float] | None = None
-    clock: Clock | None = None  # None: carriers lie where they should.
-
-    def hears(self, frequency_hz: float) -> bool:
-        """Return whether a frequency lies inside the sampled band."""
-        return abs(frequency_hz - self.centre_hz) < self.rate_hz / 2
-
-    @property
-    def band(self) -> str:
-        """The sampled band, as text for messages."""
-        half_hz = self.rate_hz / 2
-        return f"{self.centre_hz - half_hz:.10g} to {self.centre_hz + half_hz:.10g} Hz"
 
 
 @dataclass(frozen=True, slots=True)

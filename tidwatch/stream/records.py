@@ -11,15 +11,6 @@ from numpy.typing import NDArray
 
 Kind = Literal["tid", "simultaneous", "terminator"]
 Status = Literal["started", "updated", "ended"]
-# What an observation can measure, and the unit of an event's amplitude in it.
-QUANTITIES = {
-    "doppler_hz": "Hz",
-    "height_km": "km",
-    "tec_tecu": "TECU",
-    "dtec_tecu": "TECU",
-    "log_density": "dex",
-}
-AT_FIXED_POINTS = {"doppler_hz", "height_km"}  # These go to the array detector.
 
 
 class Record(Protocol):
@@ -223,14 +214,3 @@ class Event:
     def is_alert(self) -> bool:
         """Whether it is a TID, and no weaker than the user cares about."""
         return self.kind == "tid" and "below_floor" not in self.flags
-
-
-@dataclass(frozen=True, slots=True)
-class Health:
-    """The condition of a station or of a part of the service. `state` is "ok" or a reason."""
-
-    subject: str
-    time_s: float
-    state: str
-    array: str | None = None
-    metrics: dict[str, float] = field(default_factory=dict)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from tidwatch.errors import InputError, require
-from tidwatch.science.sounding.grid import Grid, tallest
+from tidwatch.science.sounding.grid import tallest
 from tidwatch.science.sounding.periodogram import periodogram
 from tidwatch.science.sounding.samples import SampleSet
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.science.types import Floats
 from tidwatch.views import text
+from tidwatch.views.waves import Found
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _SIDE = 151
@@ -32,10 +33,11 @@ def check(path: Path) -> None:
     require("matplotlib", extra="plots")
 
 
-def draw(path: Path, samples: SampleSet, grid: Grid, wave: Wave | None, unit: str) -> None:
-    """Save the amplitude of the departures through a wave, or else through the tallest peak."""
-    if wave:
-        peak, title = np.array(wave.frequencies), _title(wave)
+def draw(path: Path, found: Found) -> None:
+    """Save the amplitude of the departures through the first wave, or the tallest peak."""
+    waves, samples, grid, _, unit = found
+    if waves:
+        peak, title = np.array(waves[0][0].frequencies), _title(waves[0][0])
     else:
         peak = tallest(grid, periodogram(samples.coordinates, samples.departures, grid).power)
         title = "No significant wave: the tallest peak"

@@ -15,12 +15,13 @@ from rich.text import Text
 from tidwatch.sinks.jsonlines import event_fields, json_line
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, span_s
-from tidwatch.stream.records import Event, Health
+from tidwatch.stream.health import Health, Subject
+from tidwatch.stream.records import Doppler, Event
 from tidwatch.views import text
 
 log = logging.getLogger(__name__)
 
-_RELAPSE_S = 3600.0
+_RELAPSE_S = 3600.0  # A link that fades all night then takes a dozen lines, not hundreds.
 
 
 def sentence(event: Event) -> str:
@@ -75,10 +76,33 @@ def news(*, as_json: bool) -> Callable[[Event], None]:
     return tell
 
 
+@contextmanager
+def readings(*, as_json: bool) -> Iterator[Callable[[Doppler], None]]:
+    """Yield a printer of Doppler readings. The header waits, so that a refusal prints nothing."""
+    names, rows = ("time", "carrier_hz", "doppler_hz", "snr_db"), 0
+
+    def see(reading: Doppler) -> None:
+        nonlocal rows
+        time = utc.iso(reading.time_s, milliseconds=True)
+        carrier, shift = f"{reading.carrier_hz:.12g}", f"{reading.doppler_hz:.4f}"
+        snr = "" if math.isnan(reading.snr_db) else f"{reading.snr_db:.1f}"
+        if as_json:
+            pairs = zip(names, (f'"{time}"', carrier, shift, snr or "null"), strict=True)
+            print("{" + ", ".join(f'"{name}": {value}' for name, value in pairs) + "}")
+        else:
+            print(f"{','.join(names)}\n" * (not rows) + f"{time},{carrier},{shift},{snr}")
+        rows += 1
+
+    yield see
+    if not rows:
+        print("" if as_json else f"{','.join(names)}\n", end="")
+        log.warning("no carrier was heard; if the radio's clock may be off, see --clock")
+
+
 def health_log() -> Callable[[Health], None]:
     """Return a logger of changes in health. A trouble that comes and goes is told once an hour."""
-    told: dict[tuple[str | None, str], str] = {}
-    warned_s: dict[tuple[str | None, str, str], float] = {}
+    told: dict[tuple[str | None, Subject], str] = {}
+    warned_s: dict[tuple[str | None, Subject, str], float] = {}
 
     def note(health: Health) -> None:
         subject, state = (health.array, health.subject), health.state

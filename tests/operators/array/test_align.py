@@ -5,6 +5,7 @@ import numpy as np
 from tests.jig import check_operator
 from tests.samples import changed, ring
 from tidwatch.operators.array.align import FRAME_S, Align
+from tidwatch.operators.watermark import PATIENCE_S
 from tidwatch.stream.records import Silence, Tick
 
 ROWS = ring(hours=1.5).observations("wgy")
@@ -12,7 +13,9 @@ END_S = ROWS[-1].time_s
 
 
 def test_it_is_causal():
-    check_operator(Align, ROWS)
+    sites = {row.station: row for row in ROWS}.values()
+    unbroken = [replace(row, time_s=30.0 * n, value=n % 7) for n in range(180) for row in sites]
+    check_operator(Align, unbroken, opening_s=PATIENCE_S + 30)
 
 
 def test_a_station_that_falls_silent_holds_the_rest_up_for_minutes_only():

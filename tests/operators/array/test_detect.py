@@ -8,12 +8,14 @@ import pytest
 from tests.jig import check_operator
 from tests.samples import WAVE, changed, final, night, ring, states
 from tidwatch.operators.array.align import Align
-from tidwatch.operators.array.detect import Events
+from tidwatch.operators.array.detect import Detect
 from tidwatch.operators.array.search import Search
+from tidwatch.operators.lifecycle import Lifecycle
 from tidwatch.science import geometry, sun
 from tidwatch.sim.doppler import nights
 from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, lift_for
 from tidwatch.stream import utc
+from tidwatch.stream.operator import Chain
 
 
 def assert_is(event, wave):
@@ -25,7 +27,7 @@ def assert_is(event, wave):
 
 def test_it_is_causal():
     detections = Search().run(Align().run(night(hours=2.5)))
-    check_operator(lambda: Events("doppler", 0.05, {}), detections)
+    check_operator(lambda: Chain(Detect(0.05, {}), Lifecycle("doppler", "Hz")), detections)
 
 
 def test_a_wave_starts_updates_and_ends_as_one_event():

@@ -12,7 +12,7 @@ FRAMES = Align().run(night(hours=2.5))
 
 
 def test_it_is_causal():
-    check_operator(Search, FRAMES[:45])
+    check_operator(Search, FRAMES[:45], delay_s=FRAMES[0].delay_s)
 
 
 def test_lags_settle_on_the_truth_and_open_the_gate():

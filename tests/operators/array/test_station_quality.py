@@ -7,7 +7,7 @@ from tests.jig import check_operator
 from tests.samples import changed, night
 from tidwatch.operators.array.align import Align
 from tidwatch.operators.array.station_quality import StationQuality
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health
 
 ROWS = night()
 RANDOM = np.random.default_rng(0)
@@ -15,11 +15,12 @@ RANDOM = np.random.default_rng(0)
 
 def last_states(rows):
     records = StationQuality().run(Align().run(rows))
-    return {each.subject: each.state for each in records if isinstance(each, Health)}
+    return {str(each.subject): each.state for each in records if isinstance(each, Health)}
 
 
 def test_it_is_causal():
-    check_operator(StationQuality, Align().run(ROWS))
+    frames = Align().run(ROWS)
+    check_operator(StationQuality, frames, delay_s=frames[0].delay_s)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from tests.jig import check_operator
 from tidwatch.operators.codar.dechirp import Dechirp
 from tidwatch.science.codar.fmcw import Sweep
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 LIGHT_KM_S = 299_792.458
@@ -45,8 +45,8 @@ def paths_km(operator, *blocks):
 
 def test_it_is_causal():
     block = received(echo(640, 12) + echo(850, 12))
-    check_operator(dechirp, [block])
-    check_operator(lambda: dechirp(offset_s=None), [block])
+    check_operator(dechirp, [block], delay_s=1)  # Sweeps start within the second.
+    check_operator(lambda: dechirp(offset_s=None), [block], delay_s=1)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from tidwatch.operators.codar.heights import Heights, Link
 from tidwatch.science.codar.oblique import LIGHT_KM_S, group_path_km
 from tidwatch.sim.codar.coast import RADARS_DEG, RECEIVER_DEG
 from tidwatch.stream.echoes import Echoes
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health
+from tidwatch.stream.records import Observation
 
 WAVE_KM = 290 + 40 * np.sin(np.arange(100) / 12)
 E, F, TWO_E, TWO_F = "E", "F", "2E", "2F"

@@ -3,7 +3,7 @@ import pytest
 
 from tests.jig import check_operator
 from tidwatch.operators.doppler.channelize import Channelize
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 RADIO = Radio("a", 240e3, 1e6)
@@ -29,7 +29,7 @@ def test_a_tone_keeps_its_size_and_phase_in_its_own_channel(carriers_hz, form):
     [out] = Channelize(RADIO, carriers_hz).run([block])
     times_s = (out.first + np.arange(len(out.data))) / out.rate_hz
     assert np.abs(out.data[:, 1] - 0.5 * np.exp(2j * np.pi * 1.5 * times_s)).max() < 0.005
-    check_operator(lambda: Channelize(RADIO, carriers_hz), [block])
+    check_operator(lambda: Channelize(RADIO, carriers_hz), [block], delay_s=2 / out.rate_hz)
 
 
 @pytest.mark.parametrize("off_hz", [0.3, 3.9, 46.1, 53.9, 104, 5001])

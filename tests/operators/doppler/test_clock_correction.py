@@ -11,9 +11,10 @@ from tidwatch.operators.doppler.clock_correction import ClockCorrection
 from tidwatch.operators.doppler.first_channel import FirstChannel
 from tidwatch.sim.radios.dongle import Crystal, Dongle
 from tidwatch.sim.radios.wideband import steady
-from tidwatch.stream.feed import Clock, Radio
+from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Chain
-from tidwatch.stream.records import Health, Samples
+from tidwatch.stream.radio import Clock, Radio
+from tidwatch.stream.records import Samples
 
 NAMED = Radio("home", 6000.0, 811e3, clock=Clock((812.5e3,)))
 ANY = Radio("home", 50e3, 815e3, clock=Clock())
@@ -54,7 +55,7 @@ def test_it_is_causal():
         thin = Channelize(Radio("home", 1000.0, 0.0), [0.0], 5.0)
         return Chain(ClockCorrection(NAMED, [810e3]), FirstChannel(), thin)
 
-    check_operator(make, samples)
+    check_operator(make, samples, delay_s=9)
 
 
 def test_a_stock_dongle_s_trace_is_within_10_mhz_of_a_perfect_clock_s():
@@ -67,7 +68,7 @@ def test_a_stock_dongle_s_trace_is_within_10_mhz_of_a_perfect_clock_s():
 def test_the_error_is_reported_in_parts_per_million():
     samples = blocks(NAMED, {812.5e3: steady(0, 0.2)}, 20, crystal=Crystal(-35))
     [health] = [r for r in ClockCorrection(NAMED, [810e3]).run(samples) if isinstance(r, Health)]
-    assert (health.subject, health.state) == ("home clock", "ok")
+    assert (str(health.subject), health.state) == ("home clock", "ok")
     assert health.metrics == {"references": 1, "clock_ppm": pytest.approx(-35, abs=0.01)}
 
 

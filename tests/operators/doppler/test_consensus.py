@@ -2,7 +2,7 @@ import numpy as np
 
 from tidwatch.operators.doppler.consensus import Consensus
 from tidwatch.sim.ionosphere import Ionosphere
-from tidwatch.stream.feed import Clock
+from tidwatch.stream.radio import Clock
 
 CARRIERS_HZ = np.arange(600e3, 1500e3, 90e3)
 TIMES_S = 8.0 * np.arange(300)

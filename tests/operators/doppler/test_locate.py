@@ -1,7 +1,9 @@
 import pytest
 
 from tests.jig import check_operator
-from tidwatch.operators.doppler.locate import Locate, RadioPath
+from tidwatch.config.array import Array
+from tidwatch.config.paths import paths
+from tidwatch.operators.doppler.locate import Locate
 from tidwatch.stream.records import Doppler
 
 READINGS = [Doppler(1e6, 30.0 * i, 0.1, 0.01, 0.0, 20.0, 0.02, 200.0) for i in range(9)]
@@ -11,7 +13,7 @@ READINGS = [Doppler(1e6, 30.0 * i, 0.1, 0.01, 0.0, 20.0, 0.02, 200.0) for i in r
 def test_a_far_receiver_senses_the_midpoint_and_a_near_one_the_transmitter(
     lon_deg, reference, value
 ):
-    path = RadioPath("a", "b", 1e6, (0, lon_deg), (0, 0))
+    [path] = paths(Array(name="a", carrier_hz=1e6, transmitter=(0, 0)), "b", (0, lon_deg))
     first, *_ = Locate(path).run(READINGS)
     assert (first.lon_deg, first.value) == pytest.approx((lon_deg / 2, value))
     assert first.reference == reference

@@ -50,4 +50,4 @@ def test_thumbnails_show_the_tone_where_it_is():
     for column in columns:
         peak_hz = column.first_hz + column.step_hz * np.argmax(column.power_db)
         assert peak_hz == pytest.approx(0.12, abs=column.step_hz)
-    check_operator(lambda: Thumbnail("a", "b"), spectra)
+    check_operator(lambda: Thumbnail("a", "b"), spectra, delay_s=spectra[0].window_s / 2)

@@ -1,7 +1,6 @@
 import numpy as np
 
-from tests.jig import check_operator
-from tests.lofar import NAMES, Table, detector, only
+from tests.lofar import NAMES, Table, check_steps, detector, only
 from tidwatch.operators.lofar.dejump import Dejump
 from tidwatch.operators.lofar.records import VALUE, Epochs
 
@@ -20,7 +19,7 @@ def sky():
 def test_it_is_causal():
     table = sky()
     table.tecu[70:, 9] += 1
-    check_operator(lambda: detector(Dejump), table.rows())
+    check_steps(lambda: detector(Dejump), table.rows())
 
 
 def test_spikes_go_and_nothing_else():

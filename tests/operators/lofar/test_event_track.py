@@ -3,8 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from tests.jig import check_operator
-from tests.lofar import NAMES, START_S, Table, detector, events, only
+from tests.lofar import NAMES, START_S, Table, check_steps, detector, events, only
 from tidwatch.science.geometry import turn_deg
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event, Slowness, Tick
@@ -18,7 +17,7 @@ def assert_is(event, mtecu, wavelength_km, period_s, azimuth_deg):
 
 
 def test_it_is_causal():
-    check_operator(detector, Table(45).wave(20, 80, 330, 10).rows())
+    check_steps(detector, Table(45).wave(20, 80, 330, 10).rows())
 
 
 @pytest.mark.parametrize(

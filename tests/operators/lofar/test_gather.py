@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.jig import check_operator
-from tests.lofar import NAMES, START_S, Table, only
+from tests.lofar import NAMES, START_S, Table, check_steps, only
 from tidwatch.operators.lofar.gather import Gather
 from tidwatch.operators.lofar.records import VALUE, Epochs
 from tidwatch.stream.records import Silence, Tick
@@ -15,7 +14,7 @@ def values(records):
 
 
 def test_it_is_causal():
-    check_operator(Gather, Table(30).rows())
+    check_steps(Gather, Table(30).rows())
 
 
 @pytest.mark.parametrize(

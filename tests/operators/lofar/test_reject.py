@@ -5,21 +5,26 @@ import pytest
 
 from tests.jig import check_operator
 from tests.lofar import NAMES, Table, detector, only
+from tidwatch.operators.lofar.dejump import Dejump
 from tidwatch.operators.lofar.records import Epochs
 from tidwatch.operators.lofar.reject import Reject
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health
 
 
 def judge(rows):
     """Return the changes of state, and the last frame."""
-    records = detector(Reject).run(rows)
-    return [(h.subject, h.state) for h in only(Health, records)], only(Epochs, records)[-1]
+    records, states, changes = detector(Reject).run(rows), {}, []
+    for health in only(Health, records):
+        if health.state != states.get(health.subject, "ok"):
+            changes.append((health.subject.name, health.state))
+        states[health.subject] = health.state
+    return changes, only(Epochs, records)[-1]
 
 
 def test_it_is_causal():
     table = Table(40)
     table.tecu[::4, 3] = np.nan
-    check_operator(lambda: detector(Reject), table.rows())
+    check_operator(lambda: Reject(0.05, 0.4), only(Epochs, detector(Dejump).run(table.rows())))
 
 
 def test_each_stations_noise_is_measured():

@@ -1,7 +1,6 @@
 import numpy as np
 
-from tests.jig import check_operator
-from tests.lofar import NAMES, START_S, Table, detector, only
+from tests.lofar import NAMES, START_S, Table, check_steps, detector, only
 from tidwatch.operators.lofar.records import Cells
 from tidwatch.operators.lofar.transform import Transform
 
@@ -11,7 +10,7 @@ def cells(table):
 
 
 def test_it_is_causal():
-    check_operator(lambda: detector(Transform), Table(40).wave(20, 80, 300, 0).rows())
+    check_steps(lambda: detector(Transform), Table(40).wave(20, 80, 300, 0).rows())
 
 
 def test_cells_reach_the_cone_of_influence_and_no_further():

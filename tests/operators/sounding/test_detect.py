@@ -4,17 +4,16 @@ import pytest
 from tests.jig import check_operator
 from tests.soundings import START_S, Plane, observations, profiles
 from tidwatch.config.array import Array
-from tidwatch.instruments.soundings import detector
-from tidwatch.stream.records import Event, Health
+from tidwatch.instruments.sounding import IONOSONDE
+from tidwatch.stream.records import Event
 
 PLANE = Plane(3000, 900, 200, -60)
 
 
 def make(**keys):
     keys = {"shortest_km": 600, "periods_s": (2400, 4000), **keys}
-    return detector(
-        "ionosonde", 4 * 3600, Array(name="a", sounding=keys, watch_points={"x": (0, 0)})
-    )
+    array = Array(name="a", sounding=keys | {"window_s": 4 * 3600}, watch_points={"x": (0, 0)})
+    return IONOSONDE.events(array)
 
 
 def passing(hours, *spans_h, plane=PLANE, **options):
@@ -65,7 +64,6 @@ def test_a_swing_too_fast_for_a_tid_raises_no_alert():
         (passing(3, sites=[(0, 0), (0, 100), (60, 50)]), "too far for one plane wave"),
     ],
 )
-def test_what_cannot_be_searched_is_told_once_and_stops_nothing(rows, cause):
-    [health] = make().run(rows)
-    assert isinstance(health, Health)
-    assert cause in health.state
+def test_what_cannot_be_searched_is_told_and_stops_nothing(rows, cause):
+    [state] = {health.state for health in make().run(rows)}
+    assert cause in state

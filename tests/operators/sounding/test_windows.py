@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 from tests.jig import check_operator
-from tidwatch.operators.sounding.windows import Window, Windows
-from tidwatch.stream.operator import Chain, Operator
+from tidwatch.operators.sounding.windows import Windows
 from tidwatch.stream.records import Observation, Silence, Tick
 
 
@@ -16,17 +15,8 @@ def ends(windows):
     return [window.end_s for window in windows]
 
 
-class Listed(Operator):
-    """The jig compares arrays of numbers only."""
-
-    accepts = (Window,)
-
-    def process(self, record):
-        yield replace(record, table=replace(record.table, stations=record.table.stations.tolist()))
-
-
 def test_it_is_causal():
-    check_operator(lambda: Chain(Windows(1200), Listed()), rows(range(0, 5000, 30)))
+    check_operator(lambda: Windows(1200), rows(range(0, 5000, 30)), opening_s=630)
 
 
 def test_a_window_holds_its_length_and_is_known_with_the_next_sample():
@@ -53,9 +43,9 @@ def test_a_clock_that_is_ahead_does_not_drag_the_rest():
 
 def test_live_backlogs_are_waited_for_and_silence_is_told():
     windows = Windows(1200)
-    backlogs = [row for station in "abc" for row in (*rows(range(0, 500, 30), station), Tick(5))]
+    backlogs = [row for station in "abc" for row in (*rows(range(0, 800, 30), station), Tick(5))]
     assert windows.feed([Tick(0), *backlogs]) == []
     late = windows.feed([Tick(70)])
-    assert ends(late) == [100, 200, 300, 400]
+    assert ends(late) == list(range(100, 800, 100))
     assert all(set(window.table.stations) == {"a", "b", "c"} for window in late)
     assert [type(each) for each in windows.feed([Tick(4000), Tick(8000)])] == [Silence]

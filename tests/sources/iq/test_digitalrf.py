@@ -6,7 +6,7 @@ import pytest
 from tests.recorded import START_S, gaps, interleaved, iq, noise, opened, records, rows
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import digitalrf
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 digital_rf = pytest.importorskip("digital_rf")

@@ -7,7 +7,7 @@ from tests.recorded import START_S, gaps, interleaved, iq, noise, opened, record
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import raw
 from tidwatch.sources.iq.metadata import Metadata, from_name
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 DATA = noise(100)

@@ -20,7 +20,7 @@ from tests.recorded import (
 )
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import sigmf
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 DATA = noise(100)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from tests.soundings import Plane, profiles
-from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.instruments.soundings import sample_set
+from tidwatch.instruments.sounding import Sounding, sample_set
 from tidwatch.sources.products import iri
 
 SITE = [(-23.7, 133.9)]

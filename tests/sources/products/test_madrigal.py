@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tidwatch.config.array import Array
 from tidwatch.errors import InputError
-from tidwatch.instruments.sounding_config import Sounding
 from tidwatch.sources.products import madrigal
+from tidwatch.sources.recording import Recording
 
 TEXT = """\
 ut1_unix,gps_site,sat_id,gnss_type,los_tec,tec,elm,gdlat,glon
@@ -22,7 +23,8 @@ ut1_unix,gps_site,sat_id,gnss_type,los_tec,tec,elm,gdlat,glon
 
 def read(path, mask_deg=20, **keys):
     assert madrigal.recognises(path)
-    [feed] = madrigal.read(path, "a", mask_deg, Sounding(**keys).covers)
+    array = Array(name="a", sounding={"elevation_mask_deg": mask_deg, **keys})
+    [feed] = madrigal.read(Recording(path=path), array)
     return [row for batch in feed.batches for row in batch]
 
 

@@ -11,11 +11,13 @@ from tests.servers import free_port, wait_until
 from tidwatch.errors import InputError
 from tidwatch.sim.radios.rtltcp import RtlTcpServer
 from tidwatch.sources.radios import live
-from tidwatch.sources.radios.live import Tuning
+from tidwatch.sources.radios.dongle import Tuning
 from tidwatch.sources.radios.rtlsdr import Usb
 from tidwatch.sources.radios.rtltcp import RtlTcp
-from tidwatch.stream.feed import Radio
-from tidwatch.stream.records import Gap, Health, Samples
+from tidwatch.sources.radios.timing import Arrival
+from tidwatch.stream.health import Health
+from tidwatch.stream.radio import Radio
+from tidwatch.stream.records import Gap, Samples
 
 RATE_HZ = 16384  # So a block is half a second.
 TUNING = Tuning(1_005_000, RATE_HZ, gain_db=20, direct_sampling=2, bias_tee=True)
@@ -148,3 +150,57 @@ def test_a_missing_server_and_another_kind_of_server_are_named():
         threading.Thread(target=greet).start()
         _, [state] = listen(RtlTcp(TUNING, *other.getsockname()))
     assert "not an rtl_tcp server" in state
+
+
+class Scripted:
+    """A driver that delivers `blocks`, each a buffer and what the device says of it."""
+
+    name = "scripted"
+
+    def __init__(self, sample_type, blocks):
+        self.sample_type, self._blocks = sample_type, blocks
+
+    def read(self, deliver):
+        all(deliver(buffer, **said) for buffer, said in self._blocks)
+
+    def cancel(self):
+        pass
+
+
+def until_it_ends(driver):
+    async def collect():
+        records, batches = [], live.feed(Radio("home", 100, 1e6), driver).batches
+        async with asyncio.timeout(120), aclosing(batches):
+            async for batch in batches:
+                if isinstance(batch[0], Health):
+                    return records
+                records += batch
+
+    return asyncio.run(collect())
+
+
+@pytest.mark.parametrize(
+    ("sample_type", "dtype"), [("cs8", "i1"), ("cs16_be", ">i2"), ("cf32", "<f4")]
+)
+@pytest.mark.parametrize("counts", [False, True])
+def test_any_sample_type_is_timed_by_the_device(monkeypatch, sample_type, dtype, counts):
+    monkeypatch.setattr(live, "stamp", lambda data: Arrival(data, 0.0, 0.0))
+    buffer = np.tile(np.array([3, -4], dtype), 50).tobytes()
+    blocks = [
+        (buffer, {"time_s": EPOCH_S + first / 100, "first": first if counts else None})
+        for first in (0, 50, 200, 250)
+    ]
+    one, two, gap, three, four = until_it_ends(Scripted(sample_type, blocks))
+    assert [each.time_s - EPOCH_S for each in (one, two, three, four)] == [0, 0.5, 2, 2.5]
+    assert (gap.time_s - EPOCH_S, gap.duration_s) == (1, 1)
+    assert one.data.tolist() == [3 - 4j] * 50
+
+
+def test_a_device_s_count_shows_a_loss_too_small_for_the_arrivals(monkeypatch):
+    firsts = [*range(0, 1000, 50), *range(1002, 1200, 50)]
+    ends_s = iter((first + 50) / 100 for first in firsts)
+    monkeypatch.setattr(live, "stamp", lambda x: Arrival(x, EPOCH_S + (s := next(ends_s)), s))
+    records = until_it_ends(Scripted("cs16", [(bytes(200), {"first": each}) for each in firsts]))
+    [gap] = (each for each in records if isinstance(each, Gap))
+    assert (gap.time_s - EPOCH_S, gap.duration_s) == pytest.approx((10, 0.02), abs=1e-4)
+    assert records[-1].time_s - EPOCH_S == pytest.approx(11.52, abs=1e-4)

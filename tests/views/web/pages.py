@@ -7,7 +7,8 @@ import urllib.request
 import numpy as np
 
 from tidwatch.science import geometry
-from tidwatch.stream.records import QUANTITIES, Event, Observation
+from tidwatch.stream.quantity import quantities
+from tidwatch.stream.records import Event, Observation
 
 START_S = 1_721_952_000.0  # 2024-07-26
 PERIOD_S, SPEED_M_S, AZIMUTH_DEG = 1200.0, 150.0, 250.0
@@ -35,7 +36,7 @@ def tid(quantity="doppler_hz", **changes):
     """Return the event of `wave_over`."""
     known = {
         **{"id": "a-1", "time_s": START_S + 9000, "status": "updated", "kind": "tid"},
-        **{"array": "a", "instrument": "any", "stations": (), "unit": QUANTITIES[quantity]},
+        **{"array": "a", "instrument": "any", "stations": (), "unit": quantities()[quantity].unit},
         **{"start_s": START_S + 3600, "detected_at_s": START_S + 5400, "period_s": PERIOD_S},
         **{"speed_m_s": SPEED_M_S, "azimuth_deg": AZIMUTH_DEG, "wavelength_km": 180.0},
     }

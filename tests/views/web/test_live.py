@@ -8,21 +8,18 @@ from hypothesis import strategies as st
 
 from tests.views.web.pages import PERIOD_S, START_S, texts, tid, wave_over
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import QUANTITIES, Column, Health, Observation
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Column, Observation
 from tidwatch.views.web import traces
 from tidwatch.views.web.live import Live
 from tidwatch.views.web.report import report
-from tidwatch.views.web.snapshot import SHOWN, Snapshot
+from tidwatch.views.web.snapshot import Snapshot
 
 END_S = START_S + 3 * 3600
 
 
 def page(store, now_s=None, detects=True):
     return Live(store, {"a": detects}, now_s).page(None)
-
-
-def test_every_quantity_can_be_shown():
-    assert SHOWN.keys() == QUANTITIES.keys()
 
 
 @pytest.mark.parametrize(
@@ -75,7 +72,9 @@ def test_a_node_that_cannot_see_does_not_say_all_is_quiet(store):
     store.append(row for row in rows if row.station == "s0")
     assert texts(page(store), "h1") == ["Too few stations of a are heard here."]
     assert texts(page(store, detects=False), "h1") == ["Receiving for a."]
-    store.append([*rows, Health("array a", END_S, "its stations stand in a line", "a")])
+    store.append(
+        [*rows, Health(Subject(Part.ARRAY, "a"), END_S, "its stations stand in a line", "a")]
+    )
     assert texts(page(store), "h1") == ["a cannot see waves: its stations stand in a line."]
 
 
@@ -83,17 +82,40 @@ def test_health_shows_the_latest_word_on_this_array(store):
     store.append(wave_over("doppler_hz"))
     store.append(
         [
-            Health("s0", END_S - 900, "noisy", "a"),
-            Health("s0", END_S - 300, "ok", "a"),
-            Health("s1", END_S, "dead", "a"),
-            Health("s2 clock", END_S, "no reference"),
-            Health("s3", END_S, "offset", "another"),
-            Health("node n", END_S, "ok", None, {"backlog_mqtt": 12}),
+            Health(Subject(Part.STATION, "s0"), END_S - 900, "noisy", "a"),
+            Health(Subject(Part.STATION, "s0"), END_S - 300, "ok", "a"),
+            Health(Subject(Part.STATION, "s1"), END_S, "dead", "a"),
+            Health(Subject(Part.CLOCK, "s2"), END_S, "no reference"),
+            Health(Subject(Part.STATION, "s3"), END_S, "offset", "another"),
+            Health(Subject(Part.NODE, "n"), END_S, "ok", None, {"backlog_mqtt": 12}),
         ]
     )
     drawn = page(store)
-    assert texts(drawn, "strong") == ["dead", "no reference"]
+    assert texts(drawn, "strong") == ["no reference", "dead"]
     assert "backlog mqtt 12" in texts(drawn, "small")
+
+
+@pytest.mark.parametrize("part", Part)
+def test_a_fault_of_any_part_shows_until_that_part_clears_it(store, part):
+    """The radio is named as in the config that `init` writes, whose stations are "home-WGY"."""
+    array = None if part in (Part.NODE, Part.SOURCE, Part.CLOCK) else "a"
+    subject = Subject(
+        part, "a" if Subject(part, "").is_array else "home" if not array else "home-s1"
+    )
+    store.append(replace(row, station=f"home-{row.station}") for row in wave_over("doppler_hz"))
+    store.append([Health(subject, END_S - 3000, "broken", array)])
+    others = (Subject(each, subject.name) for each in Part if each != part and array)
+    store.append(Health(each, END_S - 60, "ok", array) for each in others if not each.is_array)
+    assert texts(page(store), "strong") == ["broken"]
+    assert ("a cannot see waves: broken." in texts(page(store), "h1")) == subject.is_array
+    store.append([Health(subject, END_S, "ok", array)])
+    assert texts(page(store), "strong") == []
+
+
+def test_a_radio_that_has_never_given_a_sample_says_why(store):
+    store.append([Health(Subject(Part.SOURCE, "home"), END_S, "is it plugged in?")])
+    assert texts(page(store, END_S), "h1") == ["Waiting for data from a."]
+    assert texts(page(store, END_S), "strong") == ["is it plugged in?"]
 
 
 def test_the_page_follows_the_alerts_unless_an_array_is_named(store):

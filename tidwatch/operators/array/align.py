@@ -7,34 +7,27 @@ from statistics import median
 
 import numpy as np
 
+from tidwatch.operators.watermark import Watermark
 from tidwatch.science import geometry
 from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation, Silence, Tick, Traces
 
-STEP_S = 60.0
-FRAME_STEPS = 2
+STEP_S = 60.0  # Ten samples to the shortest period sought.
+FRAME_STEPS = 2  # The shortest band is searched about seven times a period.
 FRAME_S = FRAME_STEPS * STEP_S
-HISTORY_S = 24 * 3600.0
-PATIENCE_S = 600.0
-
+HISTORY_S = 24 * 3600.0  # The longest window, and as much again for its background.
 _HISTORY_STEPS = round(HISTORY_S / STEP_S)
-_BRIDGE_S = 300.0  # A hole this short is interpolated, whatever the cadence.
-_SLOWEST_CADENCE_S = 1800.0
-_GRACE_S = 60.0
-_FIRST_GRACE_S = 10.0
-_MAX_WAITING = 50_000
+_BRIDGE_S = 300.0  # Half the shortest period: such a hole is interpolated, whatever the cadence.
+_SLOWEST_CADENCE_S = 1800.0  # Only the two longest bands could use a slower station.
+_MAX_WAITING = 50_000  # Bounds what a station with its clock far ahead can pile up.
 
 
 class Align(Operator):
     """Yields `Traces` every two minutes of event time, less what the references measure.
 
-    A frame goes out when every station has passed it. A station is no longer waited for once
-    half the array is ten minutes beyond it, so neither a silent one nor one whose clock is ahead
-    holds up or drags the rest. Late observations still count in the frames that follow.
-
-    With `Tick`s the input is live, and a laggard first gets a minute by the clock: after an
-    outage, backlogs arrive one station at a time.
+    A frame goes out when the `Watermark` has passed it. Late observations still count in the
+    frames that follow.
     """
 
     accepts = (Observation, Tick)
@@ -42,54 +35,19 @@ class Align(Operator):
     def __init__(self) -> None:
         self._stations: dict[str, _Station] = {}
         self._frame: int | None = None  # The grid step at which the next frame ends.
-        self._clock_s: float | None = None
-        self._started_s = self._heard_s = math.inf  # By the ticks' clock.
+        self._watermark = Watermark()
 
     def process(self, record: Observation | Tick) -> Iterator[Traces | Silence]:
-        if isinstance(record, Tick):
-            if self._clock_s is None and self._stations:  # Warmed up from the store.
-                self._heard_s = record.time_s
-            self._clock_s = record.time_s
-            if self._frame and record.time_s - self._heard_s > PATIENCE_S:
-                self._heard_s = math.inf
-                yield Silence(
-                    next(iter(self._stations.values())).latest.array, self._frame * STEP_S
-                )
-        else:
+        if self._watermark.see(record) and self._frame:
+            yield Silence(next(iter(self._stations.values())).latest.array, self._frame * STEP_S)
+        if isinstance(record, Observation):
             if record.station not in self._stations:
                 self._stations[record.station] = _Station(record)
             self._stations[record.station].receive(record)
-            if self._clock_s is not None:
-                self._heard_s = self._clock_s
-                self._started_s = min(self._started_s, self._clock_s)
-        if len(self._stations) > 1:
-            yield from self._frames(self._horizon_s())
+        yield from self._frames(self._watermark.time_s)
 
     def finish(self) -> Iterator[Traces]:
-        reached_s = sorted(station.reached_s for station in self._stations.values())
-        if len(reached_s) > 1:
-            yield from self._frames(reached_s[-2] + STEP_S)
-
-    def _horizon_s(self) -> float:
-        """Return the time that every station still worth waiting for has reached."""
-        stations, clock_s = self._stations.values(), self._clock_s or 0.0
-        grace_s = 0.0 if self._clock_s is None else _GRACE_S
-        reached_s = sorted(station.reached_s for station in stations)
-        middle_s = reached_s[min(len(reached_s) // 2, len(reached_s) - 2)]
-        horizon_s = math.inf
-        for station in stations:
-            behind = station.reached_s < middle_s - PATIENCE_S
-            station.behind_since_s = min(station.behind_since_s, clock_s) if behind else math.inf
-            if clock_s - station.behind_since_s < grace_s:
-                horizon_s = min(horizon_s, station.reached_s)
-            ahead = station.received_s > middle_s + PATIENCE_S
-            station.ahead_since_s = min(station.ahead_since_s, clock_s) if ahead else math.inf
-        if self._frame is not None:
-            return horizon_s
-        # At the start, some stations may not have been heard of yet.
-        first_grace_s = _FIRST_GRACE_S if len(stations) >= 3 else _GRACE_S
-        waiting = grace_s and clock_s < self._started_s + first_grace_s
-        return -math.inf if waiting else horizon_s - PATIENCE_S
+        return self._frames(self._watermark.final_s + STEP_S)
 
     def _frames(self, horizon_s: float) -> Iterator[Traces]:
         while self._frame is None or (self._frame + 0.5) * STEP_S <= horizon_s:
@@ -137,11 +95,7 @@ class Align(Operator):
             values,
             present,
             np.array([station.cadence_s for station in elements]),
-            {
-                station.latest.station: "clock ahead"
-                for station in elements
-                if (self._clock_s or 0.0) - station.ahead_since_s > PATIENCE_S
-            },
+            {o.station: "clock ahead" for o in latest if self._watermark.is_ahead(o.station)},
         )
 
 
@@ -150,8 +104,7 @@ class _Station:
 
     def __init__(self, observation: Observation) -> None:
         self.latest = observation
-        self.reached_s = self.received_s = self.admitted_s = -math.inf
-        self.behind_since_s = self.ahead_since_s = math.inf  # By the ticks' clock.
+        self.admitted_s = -math.inf
         self.waiting: list[tuple[float, int, Observation]] = []
         self.cadence_s = _SLOWEST_CADENCE_S
         self._received = 0
@@ -164,8 +117,6 @@ class _Station:
         return self._last - _HISTORY_STEPS + 1 + int((self._sums[0] > 0).argmax())
 
     def receive(self, observation: Observation) -> None:
-        self.reached_s = max(self.reached_s, observation.time_s)
-        self.received_s = observation.time_s
         self._received += 1
         entry = (observation.time_s, self._received, observation)
         if len(self.waiting) < _MAX_WAITING:

@@ -1,97 +1,128 @@
-"""One disturbance on its way across an array: an event in the making."""
+"""One disturbance on its way across an array of fixed points."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tidwatch.operators import describe
+from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, packet
 from tidwatch.science.array.window import Window
 from tidwatch.science.types import Floats
-from tidwatch.stream.records import QUANTITIES, Event, Kind, Slowness, Traces
+from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
-_SAME_PERIOD = 1.7  # Periods closer than this ratio cannot be told apart.
-_NEARBY_PERIOD = 3.0
-_YOUNG_CYCLES = 2.5
-_IN_STEP = 0.8
-_LONGEST_OUTAGE_S = 3600.0
-_PERIODS_S = (480.0, 14400.0)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What goes into events besides the measurement."""
-
-    instrument: str
-    watch_points: Mapping[str, geometry.Place]
+QUIET_PERIODS = 1.25  # A whole cycle without the wave, and a margin for a rough period.
+_SAME_PERIOD = 1.7  # The ratio of neighbouring bands; closer periods cannot be told apart.
+_NEARBY_PERIOD = 3.0  # A strong wave leaks about two bands away.
+_YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
+_PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
+_IN_STEP = 0.8  # Phases that scatter by less than about 40°.
+_SHORTEST_REFIT_S = 300.0  # A refit is costly, and a frame or two adds little to it.
+_LONGEST_OUTAGE_S = 3600.0  # After a longer one, an alert would stand on no evidence.
+_PERIODS_S = (480.0, 14400.0)  # The bands searched, and the skirts of the outer two.
 
 
-class Passage:
-    """Holds the best detection so far. `event` and `found` are the latest measurement."""
+class Detection(NamedTuple):
+    """A window's fit, and the `kind` of event that it could start, if any."""
+
+    fit: Slowness
+    kind: Kind | None
+
+
+class ArrayTrack(EventTrack):
+    """Is refitted over the event's duration, twice a period, into `found` and `draft`.
+
+    Detections of one period and slowness are one event, whichever band or window made them.
+    """
 
     def __init__(
-        self,
-        kind: Kind,
-        detection: Slowness,
-        traces: Traces,
-        context: Context,
-        taken: Collection[str],
+        self, kind: Kind, fit: Slowness, traces: Traces, watch_points: Mapping[str, geometry.Place]
     ) -> None:
         self.kind = kind
-        self.slowness_s_m = slowness_of(detection)
-        self.period_s = detection.period_s
-        self.announced = False
-        self.seen_s = detection.time_s
-        self._earliest_s = detection.time_s - detection.window_s
-        self._best = detection
-        self._context = context
-        self._detected_at_s = traces.time_s + traces.delay_s
-        self._id = describe.event_id(traces.array, self._detected_at_s, taken)
+        self.slowness_s_m = slowness_of(fit)
+        self.period_s = fit.period_s
+        self.seen_s = fit.time_s
+        self._earliest_s = fit.time_s - fit.window_s
+        self._best = fit
+        self._watch_points = watch_points
+        self._begun_s, self._detected_at_s = traces.time_s, traces.time_s + traces.delay_s
         self._start_s, self.end_s = math.inf, -math.inf
-        self.measure(traces)
+        self._fit(traces)
 
-    def explains(self, detection: Slowness, kind: Kind | None, traces: Traces) -> bool:
-        """Return whether a detection, which could start an event of `kind`, is of this one."""
-        seen_m = traces.positions_m[[name in detection.stations for name in traces.stations]]
-        apart_s_m = self.slowness_s_m - slowness_of(detection)
-        in_step = _agreement(seen_m @ apart_s_m, detection.period_s)
+    def claim(self, detection: Detection, frame: Traces) -> Detection | None:
+        if not (self.is_within(detection.fit) and self._explains(*detection, frame)):
+            return detection
+        if self.ended_s is None:
+            self._see(*detection)
+        return None
+
+    def refit(self, frame: Traces, others: Sequence[Self], *, last: bool) -> bool:
+        if last or frame.time_s - self.measured_s >= max(self.period_s / 2, _SHORTEST_REFIT_S):
+            self._fit(frame)
+            return True
+        return frame.time_s == self._begun_s and self.kind != "simultaneous"
+
+    def is_over(self, frame: Traces) -> bool:
+        if not self._begun_s < self.measured_s == frame.time_s:
+            return False
+        slowest_m_s, _ = self.draft.speed_interval_m_s or (0, None)
+        quiet = self.quiet_s(frame) > QUIET_PERIODS * max(self.period_s, 900)
+        return quiet or slowest_m_s > describe.FASTEST_M_S
+
+    def measurement(self, frame: Traces, others: Sequence[Self], *, last: bool) -> Event | None:
+        if self.kind == "simultaneous":
+            # Where its lags cannot yet be told from zero, a wave passes for simultaneous.
+            leak = not self.event and any(map(self._is_leak_of, others))
+            return None if leak or not (last or self.found.cycles > _PROVEN_PERIODS) else self.draft
+        if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
+            return replace(self._motion, flags=(*self._motion.flags, "retracted"))
+        return self.draft
+
+    def is_within(self, fit: Slowness) -> bool:
+        """Return whether a fit's window can hold any of this wave."""
+        return self.ended_s is None or self.end_s + self.period_s > fit.time_s - fit.window_s
+
+    def _see(self, fit: Slowness, kind: Kind | None) -> None:
+        simultaneous = self.kind == "simultaneous"
+        if not simultaneous and _ratio(self.period_s, fit.period_s) >= _SAME_PERIOD:
+            return
+        self.seen_s = fit.time_s
+        stale = fit.time_s - self._best.time_s > 8 * self.period_s
+        better = self._false_alarms(fit) < self._false_alarms(self._best)
+        if (kind == "simultaneous") == simultaneous and (better or stale):
+            self._best = fit
+
+    def _explains(self, fit: Slowness, kind: Kind | None, traces: Traces) -> bool:
+        """Return whether a fit, which could start an event of `kind`, is of this one."""
+        seen_m = traces.positions_m[[name in fit.stations for name in traces.stations]]
+        apart_s_m = self.slowness_s_m - slowness_of(fit)
+        in_step = _agreement(seen_m @ apart_s_m, fit.period_s)
         if self.kind == "simultaneous":
             # A wave that is whole periods late at each station is this motion's alias.
-            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * detection.period_s
+            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * fit.period_s
             return kind == "simultaneous" or bool(aliased) or (kind is None and in_step > _IN_STEP)
-        return in_step > _IN_STEP and _ratio(self.period_s, detection.period_s) < _NEARBY_PERIOD
+        return in_step > _IN_STEP and _ratio(self.period_s, fit.period_s) < _NEARBY_PERIOD
 
-    def repeats(self, old: "Passage", traces: Traces) -> bool:
+    def repeats(self, old: "ArrayTrack", traces: Traces) -> bool:
         """Return whether this is an older wave again, or would be inseparable from it."""
         if old.kind == "simultaneous":
             return False
         apart = _ratio(self.period_s, old.period_s)
-        overlaps = self.event.start_s + self.period_s < old.end_s
+        overlaps = self.draft.start_s + self.period_s < old.end_s
         lags_s = traces.positions_m @ (self.slowness_s_m - old.slowness_s_m)
         in_step = _agreement(lags_s, self.period_s) > _IN_STEP
         return (in_step and apart < _NEARBY_PERIOD) or (overlaps and apart < _SAME_PERIOD)
 
-    def is_shadow_of(self, other: "Passage") -> bool:
+    def _is_leak_of(self, other: "ArrayTrack") -> bool:
         """Return whether this motion is only a wave's leak into a band that cannot resolve it."""
         apart = _ratio(self.period_s, other.period_s)
         dwarfed = apart < _NEARBY_PERIOD and 3 * self.found.amplitude < other.found.amplitude
-        motion_and_wave = self.kind == "simultaneous" and other.kind != "simultaneous"
-        overlaps = self.event.start_s < other.end_s and other.event.start_s < self.end_s
-        return motion_and_wave and overlaps and (dwarfed or apart < _SAME_PERIOD)
-
-    def see(self, detection: Slowness, kind: Kind | None) -> None:
-        """Take a further detection."""
-        simultaneous = self.kind == "simultaneous"
-        if not simultaneous and _ratio(self.period_s, detection.period_s) >= _SAME_PERIOD:
-            return
-        self.seen_s = detection.time_s
-        stale = detection.time_s - self._best.time_s > 8 * self.period_s
-        better = self._false_alarms(detection) < self._false_alarms(self._best)
-        if (kind == "simultaneous") == simultaneous and (better or stale):
-            self._best = detection
+        overlaps = self.draft.start_s < other.end_s and other.draft.start_s < self.end_s
+        return other.kind != "simultaneous" and overlaps and (dwarfed or apart < _SAME_PERIOD)
 
     def quiet_s(self, traces: Traces) -> float:
         """Return for how long the array has been able to see this wave and has not."""
@@ -101,8 +132,7 @@ class Passage:
         blind = traces.present[:, -max(1, round(quiet_s / traces.step_s)) :].sum(axis=0) < 3
         return quiet_s - min(int(blind.sum()) * traces.step_s, _LONGEST_OUTAGE_S)
 
-    def measure(self, traces: Traces) -> None:
-        """Measure it anew, over all of its life."""
+    def _fit(self, traces: Traces) -> None:
         step_s, best = traces.step_s, self._best
         origin_s = traces.time_s - step_s * (traces.values.shape[1] - 1)
         earliest, latest, start, end = (
@@ -134,10 +164,10 @@ class Passage:
         kept_s = self._start_s if self._start_s < origin_s + 3600 else self._detected_at_s
         self._start_s = min(origin_s + found.first * step_s, kept_s)
         self.end_s = max(origin_s + found.last * step_s, self._start_s)
-        self.event = self.motion = self._describe([traces.stations[row] for row in rows], traces)
+        self.draft = self._motion = self._describe([traces.stations[row] for row in rows], traces)
         if self.kind != "simultaneous":
             self.slowness_s_m = found.slowness_s_m
-            self.event = self._with_velocity(self.motion, traces)
+            self.draft = self._with_velocity(self._motion, traces)
 
     def _describe(self, names: list[str], traces: Traces) -> Event:
         """Return the event with nothing said of its travel."""
@@ -148,19 +178,16 @@ class Passage:
             shifted = late is not None and abs(late) > found.period / 25
             why = f"clock: {late * traces.step_s:+.0f} s" if late and shifted else "disagrees"
             left_out[names.pop(found.left_out)] = why
-        return Event(
-            self._id,
-            traces.time_s + traces.delay_s,
-            "updated",
-            "simultaneous",
-            traces.array,
-            self._context.instrument,
-            tuple(names),
-            self._start_s,
-            self._detected_at_s,
+        return describe.draft(
+            time_s=traces.time_s + traces.delay_s,
+            kind="simultaneous",
+            array=traces.array,
+            stations=tuple(names),
+            start_s=self._start_s,
+            detected_at_s=self._detected_at_s,
+            end_s=self.end_s,
             period_s=self.period_s,
             amplitude=found.amplitude,
-            unit=QUANTITIES[traces.quantity],
             coherence=found.coherence,
             false_alarms_per_day=max(self._false_alarms(self._best), 1e-9),
             flags=tuple(f"left_out:{name}" for name in left_out),
@@ -178,28 +205,27 @@ class Passage:
             for name, each in found.cross_checks().items()
         }
         arrivals = describe.arrivals(
-            self._context.watch_points, traces.centre_deg, event.start_s, found.slowness_s_m
+            self._watch_points, traces.centre_deg, event.start_s, found.slowness_s_m
         )
         doubts = {"ambiguous": found.ambiguous, "three_stations": len(event.stations) == 3}
         return replace(
             event,
             kind=self.kind,
             **asdict(found.velocity),
-            scale=describe.scale(speed_m_s, self.period_s) if self.kind == "tid" else None,
             wavelength_km=speed_m_s * self.period_s / 1e3,
             flags=(*(flag for flag, raised in doubts.items() if raised), *event.flags),
             details={**event.details, "cross_checks": checks, "arrivals": arrivals},
         )
 
-    def _false_alarms(self, detection: Slowness) -> float:
+    def _false_alarms(self, fit: Slowness) -> float:
         if self.kind == "simultaneous":
-            return detection.noise_per_day
-        return max(detection.noise_per_day, detection.zero_lag_per_day)
+            return fit.noise_per_day
+        return max(fit.noise_per_day, fit.zero_lag_per_day)
 
 
-def slowness_of(detection: Slowness) -> Floats:
-    """Return a detection's slowness as a vector."""
-    return np.array([detection.east_s_m, detection.north_s_m])
+def slowness_of(fit: Slowness) -> Floats:
+    """Return a fit's slowness as a vector."""
+    return np.array([fit.east_s_m, fit.north_s_m])
 
 
 def _ratio(first: float, second: float) -> float:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from tidwatch.science.geometry import spans_a_plane
+from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Health, Silence, Traces
+from tidwatch.stream.records import Silence, Traces
 
-_REPORT_S = 600.0
 _SILENT_S = 1800.0  # Or more, for a station that reports seldom.
 _JUDGED_S = 2 * 3600.0
 _CHANGE_S = 300.0  # Restlessness is the median change over this long.
@@ -33,11 +33,12 @@ class StationQuality(Operator):
     def process(self, record: Traces | Silence) -> Iterator[Traces | Silence | Health]:
         if isinstance(record, Silence):
             yield from (
-                Health(name, record.time_s, "silent", record.array) for name in self._states
+                Health(Subject(Part.STATION, name), record.time_s, "silent", record.array)
+                for name in self._states
             )
             yield record
             return
-        if record.time_s % _REPORT_S == 0:
+        if record.time_s % REPORT_S == 0:
             yield from self._judge(record)
         faults = {name: state for name, state in self._states.items() if state in ("dead", "noisy")}
         yield replace(record, faults=faults | record.faults)
@@ -63,11 +64,17 @@ class StationQuality(Operator):
         for name, age_s, limit_s in zip(traces.stations, ages_s.tolist(), limits_s, strict=True):
             state = traces.faults.get(name, "silent" if age_s > limit_s else self._states[name])
             self._states[name] = state
-            yield Health(name, traces.time_s, state, traces.array, {"age_s": age_s})
+            yield Health(
+                Subject(Part.STATION, name), traces.time_s, state, traces.array, {"age_s": age_s}
+            )
         usable = [state in ("ok", "offset") for state in self._states.values()]
         state = "ok" if spans_a_plane(traces.positions_m[usable]) else _why_blind(sum(usable))
         yield Health(
-            f"array {traces.array}", traces.time_s, state, traces.array, {"stations": sum(usable)}
+            Subject(Part.ARRAY, traces.array),
+            traces.time_s,
+            state,
+            traces.array,
+            {"stations": sum(usable)},
         )
 
 

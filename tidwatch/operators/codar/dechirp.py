@@ -9,8 +9,8 @@ from tidwatch.science.channelizer import as_complex
 from tidwatch.science.codar import fmcw, layers
 from tidwatch.science.codar.oblique import LIGHT_KM_S
 from tidwatch.stream.echoes import Echoes
-from tidwatch.stream.feed import Radio
 from tidwatch.stream.operator import Operator
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 INTEGRATION_S = 120.0  # The cadence of Markowski et al. (2025).

@@ -9,8 +9,9 @@ from tidwatch.science import geometry
 from tidwatch.science.codar import layers, oblique
 from tidwatch.science.codar.oblique import LIGHT_KM_S
 from tidwatch.stream.echoes import Echoes
+from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.records import Observation
 
 _MEMORY_S = 1200.0
 _FASTEST_KM_S = 0.1
@@ -115,4 +116,5 @@ class Heights(Operator):
         return self._last_km - reach_km, self._last_km + reach_km
 
     def _health(self, record: Echoes, state: str, metrics: dict[str, float]) -> Health:
-        return Health(f"link {self._link.name}", record.time_s, state, self._link.array, metrics)
+        subject = Subject(Part.LINK, self._link.name)
+        return Health(subject, record.time_s, state, self._link.array, metrics)

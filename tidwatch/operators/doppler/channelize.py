@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tidwatch.science.channelizer import PIECES, as_complex, filter_bank, join_pieces
-from tidwatch.stream.feed import Radio
 from tidwatch.stream.operator import Operator
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 # Keeps what folds into ±4 Hz of a carrier 85 dB down.

@@ -11,12 +11,12 @@ from tidwatch.errors import InputError
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.operators.doppler.consensus import SHORTEST_HISTORY, Consensus
 from tidwatch.operators.doppler.survey import SECONDS, Survey, candidates, fewest_to_agree
-from tidwatch.operators.monitor import REPORT_S
 from tidwatch.science.doppler import clock
 from tidwatch.science.types import Complexes, Floats
-from tidwatch.stream.feed import Clock, Radio
+from tidwatch.stream.health import Health, Part, Reporter, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Health, Samples
+from tidwatch.stream.radio import Clock, Radio
+from tidwatch.stream.records import Samples
 
 CHANNEL_RATE_HZ = 1000.0
 
@@ -66,7 +66,7 @@ class ClockCorrection(Operator):
         self._survey = Survey(radio)
         self._lock: _Lock | None = None
         self._searched_s = -math.inf
-        self._told: tuple[str, float] | None = None
+        self._reporter = Reporter()
 
     def process(self, record: Samples) -> Iterator[Samples | Health]:
         # Decisions fall at fixed counts of samples, wherever the blocks end.
@@ -103,10 +103,9 @@ class ClockCorrection(Operator):
             references = float(len(self._consensus.believed_hz))
             yield from self._tell(time_s, "ok", {"references": references, "clock_ppm": lock.ppm})
 
-    def _tell(self, time_s: float, state: str, metrics: dict[str, float]) -> Iterator[Health]:
-        if (news := (state, time_s // REPORT_S)) != self._told:
-            self._told = news
-            yield Health(f"{self._radio.station} clock", time_s, state, None, metrics)
+    def _tell(self, time_s: float, state: str, metrics: dict[str, float]) -> list[Health]:
+        subject = Subject(Part.CLOCK, self._radio.station)
+        return self._reporter.news(Health(subject, time_s, state, None, metrics))
 
 
 class _Lock:

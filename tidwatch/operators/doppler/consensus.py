@@ -9,7 +9,7 @@ import numpy as np
 from tidwatch.operators.doppler.survey import fewest_to_agree
 from tidwatch.science.doppler import clock
 from tidwatch.science.types import Floats
-from tidwatch.stream.feed import Clock
+from tidwatch.stream.radio import Clock
 
 SHORTEST_HISTORY = 8  # Frames: a minute, the wait at the start. Fewer agree by chance.
 

@@ -7,7 +7,7 @@ import numpy as np
 from tidwatch.science.channelizer import as_complex
 from tidwatch.science.doppler import clock
 from tidwatch.science.types import Complexes
-from tidwatch.stream.feed import Clock, Radio
+from tidwatch.stream.radio import Clock, Radio
 from tidwatch.stream.records import Samples
 
 SECONDS = 4  # Enough spectra to steady the noise floor. Each delays the start.

@@ -5,26 +5,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tidwatch.operators.array.align import PATIENCE_S
 from tidwatch.operators.lofar.records import FRAME_S, LAT, LON, TIME, Epochs
+from tidwatch.operators.watermark import Watermark
 from tidwatch.science import geometry
 from tidwatch.science.lofar import glitches
 from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation, Silence, Tick
 
-_STEPS_S = (10.0, 15.0, 20.0, 30.0, 60.0, FRAME_S)
-_SLACK_S = 20.0
+_STEPS_S = (10.0, 15.0, 20.0, 30.0, 60.0, FRAME_S)  # Each divides a frame.
+_SLACK_S = 20.0  # Two of the finest steps, for an epoch's stations to arrive out of order.
 _OPENING_S = 300.0  # The first frame is longer, to tell the cadence and the noise.
-_BRIDGE_S = 300.0
-_FASTEST_DRIFT_M_S = 400.0  # Of the point sensed; more than this is a new pointing.
-_MAX_WAITING = 200_000
+_BRIDGE_S = 300.0  # Across a longer gap, a station's offset may have changed unseen.
+_FASTEST_DRIFT_M_S = 400.0  # Tracking a source moves the point sensed slower; this is a slew.
+_MAX_WAITING = 200_000  # Several hours of a whole telescope.
 
 
 class Gather(Operator):
     """Yields `Epochs` every two minutes of event time. Delay: 20 s.
 
-    A frame goes out when half the stations have passed it; what comes later is dropped. The grid's
+    A frame goes out when the `Watermark` has passed it; what comes later is dropped. The grid's
     step follows the cadence. A gap of five minutes, a new pointing or a slower cadence ends the
     scan with a `Silence`. Ten minutes of `Tick`s alone give one too, but the scan may go on.
     """
@@ -33,44 +33,31 @@ class Gather(Operator):
 
     def __init__(self) -> None:
         self._waiting: list[Observation] = []
-        self._reached_s: dict[str, float] = {}
         self._closed_s = -math.inf
         self._due_s = math.inf
         self._last: Epochs | None = None
         self._place_deg: geometry.Place = (0.0, 0.0)
-        self._heard_s: float | None = None  # By the ticks' clock.
+        self._watermark = Watermark()
 
     def process(self, record: Observation | Tick) -> Iterator[Epochs | Silence]:
-        if isinstance(record, Tick):
-            if self._heard_s is None:
-                self._heard_s = record.time_s
-            elif record.time_s - self._heard_s > PATIENCE_S:
-                self._heard_s = math.inf
-                yield from self.finish()
-        elif record.time_s >= self._closed_s and math.isfinite(record.value):
-            self._heard_s = None
-            self._waiting.append(record)
-            self._reached_s[record.station] = record.time_s
-            if record.time_s < self._due_s - FRAME_S:
-                self._due_s = min(self._due_s, self._frame_end_s(record.time_s))
-            elif record.time_s >= self._due_s + _SLACK_S:
-                yield from self._frames(self._horizon_s() - _SLACK_S)
+        if self._watermark.see(record):
+            yield from self.finish()
+        elif isinstance(record, Observation):
+            self._receive(record)
+        yield from self._frames(self._watermark.time_s - _SLACK_S)
 
     def finish(self) -> Iterator[Epochs | Silence]:
-        if self._waiting and math.isfinite(horizon_s := self._horizon_s()):
-            yield from self._frames(horizon_s + _OPENING_S + FRAME_S, horizon_s)
+        final_s = self._watermark.final_s
+        yield from self._frames(final_s + _OPENING_S + FRAME_S, final_s)
         if self._last:
             yield Silence(self._last.array, self._last.time_s)
 
-    def _horizon_s(self) -> float:
-        """Return how far half the stations have got, of those that have not fallen silent."""
-        reached_s = sorted(self._reached_s.values(), reverse=True)
+    def _receive(self, record: Observation) -> None:
+        if record.time_s >= self._closed_s and math.isfinite(record.value):
+            self._waiting.append(record)
+            self._due_s = min(self._due_s, self._frame_end_s(record.time_s))
         if len(self._waiting) > _MAX_WAITING:  # Some clock is far ahead.
             self._waiting = sorted(self._waiting, key=lambda o: o.time_s)[: _MAX_WAITING // 2]
-        if len(reached_s) < 3:
-            return -math.inf
-        alive = sum(each_s > reached_s[2] - PATIENCE_S for each_s in reached_s)
-        return reached_s[max(alive // 2, 2)]
 
     def _continues(self, time_s: float) -> bool:
         return time_s - self._closed_s <= _BRIDGE_S
@@ -83,16 +70,14 @@ class Gather(Operator):
         while self._due_s <= horizon_s:
             ready = [each for each in self._waiting if each.time_s < self._due_s]
             known_s = min(self._due_s + _SLACK_S, latest_s) + max(each.delay_s for each in ready)
-            epochs, place_deg = self._epochs(ready, _step_s(self._waiting), known_s)
+            near = [o for o in self._waiting if o.time_s < self._due_s + FRAME_S + _SLACK_S]
+            epochs, place_deg = self._epochs(ready, _step_s(near), known_s)
             if self._last and epochs.since != self._last.since:
                 yield Silence(self._last.array, self._last.time_s)
             yield epochs
             self._last, self._place_deg = epochs, place_deg
             self._closed_s = epochs.stop * epochs.step_s
             self._waiting = [each for each in self._waiting if each.time_s >= self._closed_s]
-            self._reached_s = {
-                name: at_s for name, at_s in self._reached_s.items() if at_s > known_s - 86400
-            }
             next_s = min((each.time_s for each in self._waiting), default=math.inf)
             self._due_s = self._frame_end_s(next_s) if self._waiting else math.inf
 

@@ -9,8 +9,8 @@ from tidwatch.operators.lofar.records import LAT, VALUE, Epochs
 from tidwatch.science import geometry
 from tidwatch.science.lofar import glitches
 from tidwatch.science.types import Floats
+from tidwatch.stream.health import Health, Part, Reporter, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Health
 
 FEWEST_STATIONS = 6
 
@@ -21,7 +21,7 @@ _RECENT_COLUMNS = 36
 
 
 class Reject(Operator):
-    """Adds noise levels and faults to `Epochs`, and yields `Health` when a state changes.
+    """Adds noise levels and faults to `Epochs`, and yields their `Health`. No delay.
 
     A station is out while more than `flagged_share` of its last hour is flagged or missing, and the
     whole array while more than `rejected_share` of its stations are flagged.
@@ -33,7 +33,7 @@ class Reject(Operator):
         self._flagged_share = flagged_share
         self._rejected_share = rejected_share
         self._past: Epochs | None = None
-        self._states: dict[str, str] = {}
+        self._reporter = Reporter()
 
     def process(self, record: Epochs) -> Iterator[Epochs | Health]:
         past = self._past = record.after(self._past, _MEMORY_S)
@@ -61,11 +61,10 @@ class Reject(Operator):
         elif rejected > self._rejected_share * (usable + rejected):
             whole = "too many stations flagged"
 
-        states = {name: faults.get(name, "ok") for name in past.stations} | {past.array: whole}
-        for subject, state in states.items():
-            if state != self._states.get(subject, "ok"):
-                yield Health(subject, record.time_s, state, past.array)
-        self._states = states
+        states = {Subject(Part.STATION, name): faults.get(name, "ok") for name in past.stations}
+        for subject, state in (states | {Subject(Part.TELESCOPE, past.array): whole}).items():
+            yield from self._reporter.news(Health(subject, record.time_s, state, past.array))
+
         rows = [row for row, name in enumerate(past.stations) if name not in faults]
         if whole != "ok":
             yield replace(record, faults=faults)

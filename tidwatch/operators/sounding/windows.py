@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tidwatch.operators.watermark import Watermark
 from tidwatch.science.sounding.samples import Columns
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation, Silence, Tick
 
-STEPS = 12  # To a window.
-
-_MOST_ROWS = 1_000_000
-_GRACE_S = 60.0
-_PATIENCE_S = 3600.0
+STEPS = 12  # To a window: more would alert a little sooner, and each is a whole search.
+_MOST_ROWS = 1_000_000  # Bounds the memory, at a few hundred megabytes.
+_SILENT_AFTER_S = 3600.0  # Ionograms and TEC may be published as seldom as hourly.
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +28,10 @@ class Window:
     length_s: float
     table: Columns
 
+    @property
+    def searches_per_day(self) -> float:
+        return STEPS * 86400 / self.length_s
+
 
 def columns(observations: Iterable[Observation]) -> Columns:
     """Gather observations into a table."""
@@ -41,11 +44,8 @@ def columns(observations: Iterable[Observation]) -> Columns:
 class Windows(Operator):
     """Yields a `Window` twelve times in each `length_s`. Delay: up to a twelfth of that.
 
-    A window goes out once two stations have passed its end, so that one whose clock is ahead
-    does not drag the rest. Late observations still count in the windows that follow.
-
-    With `Tick`s the input is live, and a window first waits a minute by the clock: after an
-    outage, backlogs arrive one station at a time.
+    A window goes out when the `Watermark` has passed its end. Late observations still count in
+    the windows that follow.
     """
 
     accepts = (Observation, Tick)
@@ -54,40 +54,21 @@ class Windows(Operator):
         self._length_s, self._step_s = length_s, length_s / STEPS
         self._rows: deque[Observation] = deque(maxlen=_MOST_ROWS)
         self._end_s = -math.inf  # Of the last window.
-        self._leaders: dict[str, float] = {}  # The two stations that are furthest on.
-        self._clock_s: float | None = None
-        self._heard_s = math.inf
-        self._reached: deque[tuple[float, float]] = deque()  # By the clock, and in event time.
+        self._watermark = Watermark(_SILENT_AFTER_S)
 
     def process(self, record: Observation | Tick) -> Iterator[Window | Silence]:
-        if isinstance(record, Tick):
-            self._clock_s = record.time_s
-            self._reached.append((record.time_s, self._reached_s()))
-            while self._reached[0][0] <= record.time_s - _GRACE_S:
-                yield from self._windows(self._reached.popleft()[1])
-            if self._rows and record.time_s - self._heard_s > _PATIENCE_S:
-                self._heard_s = math.inf
-                yield Silence(self._rows[-1].array, self._end_s)
-            return
-        self._rows.append(record)
-        if record.time_s > self._leaders.get(record.station, -math.inf):
-            self._leaders[record.station] = record.time_s
-            if len(self._leaders) > 2:
-                del self._leaders[min(self._leaders, key=self._leaders.__getitem__)]
-        if self._clock_s is None:
-            yield from self._windows(self._reached_s())
-        else:
-            self._heard_s = self._clock_s
+        silent = self._watermark.see(record)
+        if isinstance(record, Observation):
+            self._rows.append(record)
+        yield from self._windows(self._watermark.time_s)
+        if silent and self._rows:
+            yield Silence(self._rows[-1].array, self._end_s)
 
     def finish(self) -> Iterator[Window]:
-        yield from self._windows(self._reached_s())
-        last_s = max(self._leaders.values(), default=-math.inf)
-        last_s = min(last_s, self._reached_s() + self._step_s)
-        if last_s > self._end_s:
+        yield from self._windows(final_s := self._watermark.final_s)
+        last_s = max((row.time_s for row in self._rows), default=-math.inf)
+        if (last_s := min(last_s, final_s + self._step_s)) > self._end_s:
             yield from self._window(math.nextafter(last_s, math.inf))
-
-    def _reached_s(self) -> float:
-        return min(self._leaders.values()) if len(self._leaders) > 1 else -math.inf
 
     def _windows(self, reached_s: float) -> Iterator[Window]:
         while reached_s > -math.inf and self._end_s + self._step_s <= reached_s:

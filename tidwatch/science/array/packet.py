@@ -56,7 +56,7 @@ def measure(
     """
     period = periods[0]
     step_s, positions_m, measured = window.step_s, window.positions_m, window
-    window = window.dejumped(slowness_s_m, longest=max(2 * period, 30))
+    window = window.bridged(slowness_s_m, longest=max(2 * period, 30))
     first, last = _extent(window, slowness_s_m, period, clearest, earliest)
     sinusoids = (oscillation(measured, slowness_s_m, guess, first, last) for guess in periods)
     # Red noise grows with the period, so that is what an amplitude is measured against.

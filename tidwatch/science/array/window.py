@@ -32,7 +32,7 @@ class Window:
         """Return some of the stations."""
         return Window(self.values[rows], self.present[rows], self.positions_m[rows], self.step_s)
 
-    def dejumped(self, slowness_s_m: Floats, longest: float) -> "Window":
+    def bridged(self, slowness_s_m: Floats, longest: float) -> "Window":
         """Bridge short gaps with what the other stations saw, so that filters do not ring."""
         lags, index = self.lags(slowness_s_m), np.arange(self.values.shape[1])
         values, present = self.values.copy(), self.present.copy()

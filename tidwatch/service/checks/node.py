@@ -3,34 +3,37 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import islice
+from pathlib import Path
 
 from tidwatch.config.array import Array
 from tidwatch.config.finding import Finding
-from tidwatch.config.node import Config, Network, Source
-from tidwatch.config.section import Section
+from tidwatch.config.node import Config, Source, load
+from tidwatch.config.paths import heard_by
 from tidwatch.errors import InputError
-from tidwatch.instruments import links, lofar
-from tidwatch.instruments.codar_config import Codar
-from tidwatch.instruments.paths import heard_by, paths
-from tidwatch.instruments.sounding_config import Sounding
-from tidwatch.operators.doppler.locate import RadioPath
+from tidwatch.instruments.array import check_shape
+from tidwatch.instruments.base import instruments
 from tidwatch.science.geometry import Place
 from tidwatch.service import wiring
 from tidwatch.service.checks.radio import check_radio
 from tidwatch.service.checks.servers import check_influx, check_mqtt, check_page
-from tidwatch.service.checks.shape import check_shape
-from tidwatch.service.feeds import open_source
 from tidwatch.sinks.store import Store
-from tidwatch.sources.radios.dongle import LiveRadio
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed
-from tidwatch.stream.graph import Graph
-from tidwatch.stream.records import AT_FIXED_POINTS, Observation, Record
+from tidwatch.stream.records import Observation, Record
 
-_TABLES: dict[str, type[Section]] = {"codar": Codar, "lofar": lofar.Settings, "sounding": Sounding}
-_RECORDS_READ = 20_000
-_RECENT_S = 3 * 3600.0
+_RECORDS_READ = 20_000  # Several rounds of every station, and about a second's work.
+_RECENT_S = 3 * 3600.0  # Long enough for the slowest station to have reported.
+
+
+def check(path: Path, **options: object) -> Iterator[Finding]:
+    """Yield the findings on a config file as they are made, and then raise for any fault."""
+    faults = []
+    for finding in NodeCheck(load(path, **options)).findings():
+        yield finding
+        faults += [f"{finding.subject}: {finding.message}"] * (finding.level == "fault")
+    if faults:
+        more = f" (and {len(faults) - 1} more)" if faults[1:] else ""
+        raise InputError(f"{path}: {faults[0]}{more}")
 
 
 class NodeCheck:
@@ -39,10 +42,10 @@ class NodeCheck:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._arrays = {array.name: array for array in config.array}
-        self._places_deg: dict[str, dict[str, Place]] = defaultdict(dict)
-        self._quantities: dict[str, set[str]] = defaultdict(set)
-        self._hub = any(isinstance(source, Network) for source in config.source)
-        self._complete = not self._hub
+        self._places_deg: dict[tuple[str, str], dict[str, Place]] = defaultdict(dict)
+        # A radio's paths are known even if it is not plugged in.
+        self._radios = [source.radio for source in config.source if source.radio]
+        self._complete = not config.is_hub
 
     def findings(self) -> Iterator[Finding]:
         """Yield each finding as it is made. A part that fails does not stop the rest."""
@@ -56,7 +59,7 @@ class NodeCheck:
             yield from self._guarded("influx", check_influx(config.influx))
         if config.mqtt:
             yield from self._guarded(
-                "mqtt", check_mqtt(config.mqtt, self._arrays if self._hub else ())
+                "mqtt", check_mqtt(config.mqtt, self._arrays if config.is_hub else ())
             )
         for array in self._arrays.values():
             yield from self._guarded(f"array {array.name}", self._array(array))
@@ -69,33 +72,24 @@ class NodeCheck:
             yield Finding(subject, str(error).removeprefix(f"{subject}: "), "fault")
 
     def _source(self, source: Source) -> Iterator[Finding]:
-        if isinstance(source, LiveRadio):  # Its paths are known even if it is not plugged in.
-            self._note_paths(heard_by(source.radio, self._config.array))
-        feeds, brought = open_source(source, self._config)
+        source.check()
+        feeds, brought = source.open(self._config)
         self._arrays = {array.name: array for array in brought} | self._arrays
-        wiring.add_front_ends(Graph(), feeds, list(self._arrays.values()))
-        for feed in () if isinstance(source, Network) else feeds:
-            carriers_hz = self._note_feed(feed)
-            if isinstance(source, LiveRadio):
-                yield from check_radio(feed, carriers_hz)
-            elif feed.span_s:
-                yield Finding(feed.name, "from {} to {}".format(*map(utc.iso, feed.span_s)))
-            else:
-                yield Finding(feed.name, "it will be read as it comes")
-
-    def _note_feed(self, feed: Feed) -> list[float]:
-        """Note where a feed's stations are, and return the carriers that it is to measure."""
-        if feed.radio is None:
-            if isinstance(feed.batches, Iterable):
-                self._note(islice(chain.from_iterable(feed.batches), _RECORDS_READ))
+        arrays = list(self._arrays.values())
+        wiring.front_ends(feeds, arrays)
+        for feed in () if source.subscribes else feeds:
+            if source.radio:
+                heard_hz = dict.fromkeys(path.carrier_hz for path in heard_by(source.radio, arrays))
+                yield from check_radio(feed, list(heard_hz))
+                continue
+            if feed.radio:
+                self._radios.append(feed.radio)
+            elif isinstance(feed.batches, Iterable):
+                self._note(islice(feed.records(), _RECORDS_READ))
             else:
                 self._complete = False
-            return []
-        for array in self._arrays.values():
-            for radar in links.radars(feed.radio, array):
-                self._places_deg[array.name][radar.link.name] = radar.link.midpoint_deg
-        self._note_paths(heard := heard_by(feed.radio, list(self._arrays.values())))
-        return list(dict.fromkeys(path.carrier_hz for path in heard))
+            span = feed.span_s and "from {} to {}".format(*map(utc.iso, feed.span_s))
+            yield Finding(feed.name, span or "it will be read as it comes")
 
     def _store(self) -> Iterator[Finding]:
         path = self._config.store
@@ -106,39 +100,32 @@ class NodeCheck:
             return
         with Store(path, create=False) as store:
             latest_s = store.latest_s(Observation)
-            if latest_s is not None and self._hub:
+            if latest_s is not None and self._config.is_hub:
                 self._note(store.between(Observation, latest_s - _RECENT_S, latest_s))
         held = "no observations" if latest_s is None else f"observations up to {utc.iso(latest_s)}"
         yield Finding("store", f"{path} holds {held}")
 
     def _array(self, array: Array) -> Iterator[Finding]:
-        subject, known = f"array {array.name}", self._places_deg[array.name]
-        for instrument, model in _TABLES.items():
-            array.settings(model, instrument)
-        if array.transmitters and self._complete:
-            for name, each in array.transmitters.items():
-                if not any(station.endswith(f"-{name}") for station in known):
-                    lost = f"{name} is outside the band, or too near to be heard by its sky wave"
-                    yield Finding(subject, f"{lost} ({each.carrier_hz:.10g} Hz)", "note")
-        for name, position_deg in array.receivers.items():
-            self._note_paths(paths(array, name, position_deg))
+        subject, judged = f"array {array.name}", False
+        for quantity, instrument in instruments().items():
+            places_deg = self._places_deg[array.name, quantity]
+            places_deg.update(instrument.stations(array, self._radios))
+            if not (places_deg or instrument.frequencies_hz(array)):
+                continue
+            judged = True
+            if instrument.check:
+                yield from instrument.check(array, places_deg, self._complete)
+            elif array.detect:
+                yield Finding(
+                    subject, f"{quantity} from {len(places_deg.keys() - array.exclude)} stations"
+                )
         if not array.detect:
             where = "published" if self._config.mqtt else "stored"
             yield Finding(subject, f"its observations are only {where}, as 'detect' is false")
-            return
-        places_deg = {name: place for name, place in known.items() if name not in array.exclude}
-        if others := sorted(self._quantities[array.name] - AT_FIXED_POINTS):
-            yield Finding(subject, f"{', '.join(others)} from {len(places_deg)} stations")
-        else:
-            yield from check_shape(subject, places_deg, complete=self._complete)
-
-    def _note_paths(self, radio_paths: Iterable[RadioPath]) -> None:
-        for path in radio_paths:
-            if not path.is_reference:
-                self._places_deg[path.array][path.station] = path.midpoint_deg
+        elif not judged:
+            yield from check_shape(array, {}, self._complete)
 
     def _note(self, records: Iterable[Record]) -> None:
-        for record in records:
-            if isinstance(record, Observation) and not record.reference:
-                self._places_deg[record.array][record.station] = (record.lat_deg, record.lon_deg)
-                self._quantities[record.array].add(record.quantity)
+        for row in records:
+            if isinstance(row, Observation) and not row.reference:
+                self._places_deg[row.array, row.quantity][row.station] = row.lat_deg, row.lon_deg

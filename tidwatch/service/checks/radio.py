@@ -12,10 +12,12 @@ from tidwatch.operators.doppler.clock_correction import no_reference
 from tidwatch.operators.doppler.survey import SECONDS, Survey
 from tidwatch.operators.monitor import CLIPPED_SHARE, CLIPPING, clipped
 from tidwatch.science.channelizer import as_complex
-from tidwatch.stream.feed import Feed, Radio
-from tidwatch.stream.records import Health, Samples
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.health import Health
+from tidwatch.stream.radio import Radio
+from tidwatch.stream.records import Samples
 
-_FAINTEST_RMS = 1 / 127.5  # One step of the converter.
+_FAINTEST_STEPS = 1.0  # Any less, and the converter's own noise outweighs the antenna's.
 
 
 def check_radio(feed: Feed, carriers_hz: Sequence[float]) -> Iterator[Finding]:
@@ -24,11 +26,11 @@ def check_radio(feed: Feed, carriers_hz: Sequence[float]) -> Iterator[Finding]:
     assert radio
     survey = Survey(radio)
     data = np.concatenate([block.data[::16] for block in asyncio.run(_listen(feed, survey))])
-    rms = float(as_complex(data).std())
+    rms = float(as_complex(data).std()) / radio.full_scale
     level = f"{feed.name} samples {radio.band} at {rms:.0%} of full scale"
     if clipped(data).mean() > CLIPPED_SHARE:
         yield Finding(radio.station, f"{level}; {CLIPPING}", "fault")
-    elif rms < _FAINTEST_RMS:
+    elif rms * max(radio.full_scale, 127.5) < _FAINTEST_STEPS:
         yield Finding(radio.station, f"{level}; raise the gain, or check the antenna", "note")
     else:
         yield Finding(radio.station, level)

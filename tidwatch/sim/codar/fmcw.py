@@ -9,7 +9,8 @@ import numpy as np
 from tidwatch.science.geometry import EARTH_RADIUS_M, distance_m
 from tidwatch.science.types import Complexes, Floats
 from tidwatch.sim.codar.coast import RECEIVER_DEG, Coast
-from tidwatch.stream.feed import Batch, Feed, Radio
+from tidwatch.stream.feed import Batch, Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 SLOPE_HZ_S = -25_733.913  # The paper's radars, at one sweep a second.

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from tidwatch.science.types import Complexes, Floats
 from tidwatch.sim.doppler.ring import Ring
-from tidwatch.stream.feed import Batch, Feed, Radio
+from tidwatch.stream.feed import Batch, Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 RATE_HZ = 10.0  # Just holds a spectrum's ±4 Hz, so that a whole night is cheap.

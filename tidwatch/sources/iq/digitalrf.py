@@ -18,7 +18,9 @@ from tidwatch.science.types import Complexes
 from tidwatch.sources.iq.encoding import SampleType, unbroken
 from tidwatch.sources.iq.metadata import Metadata
 from tidwatch.sources.iq.samples import block_samples
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.sources.recording import Format, iq_reader
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 _PROPERTIES = "drf_properties.h5"
@@ -155,3 +157,6 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
     )
     described.write(first, [metadata])
     return path
+
+
+FORMAT = Format("Digital RF", recognises, iq_reader(read), writers={"digitalrf": write})

@@ -44,6 +44,12 @@ class SampleType:
         """Bytes in one complex sample of every channel."""
         return 2 * self.channels * self.part.itemsize
 
+    @property
+    def full_scale(self) -> float:
+        """The largest I or Q, once decoded and made complex."""
+        scaled = self.part.kind == "f" or (self.part == np.uint8 and self.channels == 1)
+        return 1.0 if scaled else 2.0 ** (8 * self.part.itemsize - 1)
+
     def decode(self, parts: NDArray[Any]) -> NDArray[Any]:
         """Turn interleaved parts into the `data` of `Samples`. uint8 stays as it is, for speed."""
         if self.part == np.uint8 and self.channels == 1:

@@ -16,7 +16,8 @@ from tidwatch.sources.iq.encoding import SampleType, cut_short, unbroken
 from tidwatch.sources.iq.metadata import Metadata, from_name
 from tidwatch.sources.iq.samples import NAMED_TO_S, block_samples
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 _STAMP = struct.Struct("<BxII")  # Seconds since the last fix; second of the week; nanosecond.

@@ -13,7 +13,7 @@ from tidwatch.sources.iq.samples import Segment, with_gaps
 from tidwatch.sources.tables.parsing import LATEST_S
 from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 log = logging.getLogger(__name__)

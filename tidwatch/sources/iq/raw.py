@@ -8,7 +8,9 @@ from tidwatch.errors import InputError
 from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
 from tidwatch.sources.iq.metadata import Metadata, from_name, name_for
 from tidwatch.sources.iq.samples import NAMED_TO_S
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.sources.recording import Format, iq_reader
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 _TYPES = {
@@ -43,3 +45,13 @@ def write(sample_type: str, folder: Path, radio: Radio, blocks: Iterable[Samples
     with path.open("wb") as file:
         file.writelines(pieces)
     return path
+
+
+FORMAT = Format(
+    "raw IQ",
+    recognises,
+    iq_reader(read),
+    vagueness=3,  # It goes by the name alone.
+    implied=lambda source: source.sample_type and source.path.is_file(),
+    writers={name: partial(write, name) for name in ("cu8", "cs16", "cf32")},
+)

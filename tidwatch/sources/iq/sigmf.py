@@ -15,8 +15,10 @@ from tidwatch.errors import InputError
 from tidwatch.science.geometry import on_earth
 from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks
 from tidwatch.sources.iq.metadata import Metadata, from_name
+from tidwatch.sources.recording import Format, iq_reader
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 from tidwatch.textfile import open_text
 
@@ -195,3 +197,6 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
     meta = {"global": described, "captures": captures, "annotations": []}
     path.write_text(json.dumps(meta, indent=1) + "\n")
     return path
+
+
+FORMAT = Format("SigMF", recognises, iq_reader(read), writers={"sigmf": write})

@@ -13,8 +13,10 @@ from tidwatch.sources.iq import kiwi, riff
 from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
 from tidwatch.sources.iq.metadata import Metadata, from_name, name_for, utc_in_name
 from tidwatch.sources.iq.samples import NAMED_TO_S
+from tidwatch.sources.recording import Format, Writer, iq_reader
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed, Radio
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 log = logging.getLogger(__name__)
@@ -92,3 +94,7 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples], *, rf64: bool =
         file.seek(0)
         file.write(header(size, total))
     return path
+
+
+_WRITERS: dict[str, Writer] = {"wav": write, "rf64": partial(write, rf64=True), "kiwi": kiwi.write}
+FORMAT = Format("IQ WAV", riff.is_wav, iq_reader(read), writers=_WRITERS)

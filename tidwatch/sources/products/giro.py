@@ -8,9 +8,11 @@ from pathlib import Path
 
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
+from tidwatch.sources.recording import Format
 from tidwatch.sources.tables import parsing
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.records import Health, Observation
+from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text
 
 _LOCATION = re.compile(
@@ -125,5 +127,8 @@ def _records(table: _Table, array: str) -> Iterator[Observation | Health]:
                 array, table.station, time_s, "height_km", height_km, *table.place_deg
             )
         if state != before:
-            yield Health(f"ionosonde {table.station}", time_s, state, array)
+            yield Health(Subject(Part.IONOSONDE, table.station), time_s, state, array)
         before = state
+
+
+FORMAT = Format("GIRO text exports", recognises, lambda file, array: read(file.path, array.name))

@@ -9,18 +9,24 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
+from tidwatch.config.array import Array
+from tidwatch.config.paths import heard_by
+from tidwatch.config.places import TRANSMITTERS
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place, on_earth
 from tidwatch.sources.iq.encoding import SampleType, unbroken
+from tidwatch.sources.recording import Format, Recording
+from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Radio
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Doppler, Samples
 from tidwatch.textfile import head, open_text
 
@@ -29,6 +35,7 @@ log = logging.getLogger(__name__)
 WINDOW_S = 30.0
 
 _HEADER = re.compile(r"^\s*UTC\s*,\s*Freq\s*,.*", re.IGNORECASE | re.MULTILINE)
+_BAND_HZ = 1000.0  # A log's carrier is known to the nearest kilohertz.
 _LEAST_READINGS = 10
 _MOST_READINGS = 1000
 _FARTHEST_HZ = 10.0
@@ -188,3 +195,30 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
                 f"{utc.iso(start_s + second)}, {radio.centre_hz + shift_hz:12.3f}, {level:.6f}\n"
             )
     return path
+
+
+def _read(source: Recording, array: Array) -> list[Feed]:
+    """Read a log, unless the array is of another carrier. The log names its own transmitter."""
+    grape = describe(source.path)
+    station = source.station or grape.station
+    position_deg = source.position_of(station, array) or grape.position_deg
+    if not array.transmitters:
+        stated = {
+            "carrier_hz": grape.carrier_hz,
+            "transmitter": TRANSMITTERS.get(grape.beacon or ""),
+        }
+        array = array.model_copy(update={k: getattr(array, k) or v for k, v in stated.items()})
+    feeds = []
+    for path in heard_by(Radio(station, _BAND_HZ, grape.carrier_hz, position_deg), [array]):
+        sorter = ExternalSort()
+        sorter.add(replace(path.observation(each), snr_db=None) for each in readings(grape))
+        feeds += [sorter.feed(str(source.path))] if sorter else []
+    return feeds
+
+
+def _trace(path: Path) -> tuple[float, Iterator[Doppler]]:
+    grape = describe(path)
+    return grape.carrier_hz, readings(grape)
+
+
+FORMAT = Format("Grape logs", recognises, _read, trace=_trace, writers={"grape": write})

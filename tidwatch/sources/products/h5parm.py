@@ -6,10 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
+from tidwatch.config.array import Array
+from tidwatch.config.section import Section
 from tidwatch.errors import InputError, require
 from tidwatch.science.types import Floats
 from tidwatch.sources.products.solutions import Solutions
+from tidwatch.sources.recording import Format, Recording
+from tidwatch.stream.feed import Feed
 
 _log = logging.getLogger(__name__)
 
@@ -17,6 +22,16 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MJD_1970_S = 40587 * 86400.0
 _LAST_S = 7.3e9  # The year 2200.
 _GROUND_M = (6.3e6, 6.4e6)
+
+
+class Selection(Section):
+    """The keys of an array's ``lofar`` table that say what is read, and how."""
+
+    solset: str | None = None
+    soltab: str | None = None
+    direction: str | None = None
+    reference: str | None = None
+    shell_km: float = Field(350.0, ge=50, le=2000)
 
 
 def recognises(path: Path) -> bool:
@@ -171,3 +186,12 @@ def _itrf_m(table: Any, stations: Sequence[str]) -> Floats:
     if len(set(stations)) < len(stations):
         raise InputError(f"{table.name} names an antenna twice")
     return np.array([known[name] for name in stations])
+
+
+def _feeds(source: Recording, array: Array) -> list[Feed]:
+    given = array.table(Selection)
+    solutions = read(source.path, given.solset, given.soltab, given.direction)
+    return [solutions.feed(str(source.path), array.name, given.shell_km, given.reference)]
+
+
+FORMAT = Format("H5parm", recognises, _feeds)

@@ -3,19 +3,23 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
 
+from tidwatch.config.array import Array
+from tidwatch.config.section import Section
 from tidwatch.errors import InputError, require
 from tidwatch.science.geometry import EARTH_RADIUS_M, on_earth
-from tidwatch.science.types import Floats, Mask
+from tidwatch.science.types import Mask
+from tidwatch.sources.recording import Format, Recording
 from tidwatch.sources.tables import parsing
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.header import split
@@ -38,7 +42,29 @@ _NO_VALUE = ("missing", "assumed", "knownbad")
 _SYSTEMS = {"GLONASS": "R", "GALILEO": "E", "BEIDOU": "C", "QZSS": "J"}  # As in RINEX.
 
 _Chunk = Mapping[str, NDArray[Any]]
-Covers = Callable[[Floats, Floats], Mask]
+_Latitude = Annotated[float, Field(ge=-90, le=90)]
+_Longitude = Annotated[float, Field(ge=-180, le=360)]
+
+
+class Selection(Section):
+    """The keys of an array's ``sounding`` table that choose among the rows."""
+
+    elevation_mask_deg: float = Field(20.0, ge=0, lt=90)
+    region: tuple[_Latitude, _Latitude, _Longitude, _Longitude] | None = None
+
+    @model_validator(mode="after")
+    def _is_a_region(self) -> Self:
+        if self.region and self.region[0] >= self.region[1]:
+            raise ValueError("region is [south, north, west, east], in degrees")
+        return self
+
+    def covers(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Mask:
+        """Return which places are in the region, which may cross the date line."""
+        if self.region is None:
+            return np.full(np.shape(lat_deg), True)
+        south, north, west, east = self.region
+        between = np.subtract(lon_deg, west) % 360 <= ((east - west) % 360 or 360)
+        return np.asarray(between & np.less_equal(south, lat_deg) & np.less_equal(lat_deg, north))
 
 
 def recognises(path: Path) -> bool:
@@ -52,37 +78,40 @@ def recognises(path: Path) -> bool:
         return False
 
 
-def read(path: Path, array: str, mask_deg: float, covers: Covers) -> list[Feed]:
-    """Read vertical TEC from `mask_deg` of elevation up, at the pierce points that `covers` takes.
+def read(source: Recording, array: Array) -> list[Feed]:
+    """Read vertical TEC at the elevations and the pierce points that the array selects.
 
     Each receiver and satellite is a station, such as ``g103-G05``.
     """
-    chunks, count = [], 0
+    path, selection, chunks, count = source.path, array.table(Selection), [], 0
     for chunk in _hdf5_chunks(path) if _is_hdf5(path) else _text_chunks(path):
-        chunks.append(_chosen(chunk, mask_deg, covers))
+        chunks.append(_chosen(chunk, selection))
         if (count := count + len(chunks[-1]["tec"])) > MOST_ROWS:
             raise InputError(f"{path}: over {MOST_ROWS:,} rows; choose some with sounding.region")
     if not count:
+        mask_deg = selection.elevation_mask_deg
         raise InputError(
             f"{path}: there is no TEC in sounding.region at {mask_deg:g}° of elevation or more"
         )
     sorter = ExternalSort()
     try:
-        sorter.add(row for chunk in chunks for row in _observations(chunk, array))
+        sorter.add(row for chunk in chunks for row in _observations(chunk, array.name))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     return [sorter.feed(str(path))]
 
 
-def _chosen(chunk: _Chunk, mask_deg: float, covers: Covers) -> _Chunk:
+def _chosen(chunk: _Chunk, selection: Selection) -> _Chunk:
     count = len(chunk["elm"])
     shell_km = np.nan_to_num(chunk.get("pierce_alt", np.full(count, _SHELL_KM)), nan=_SHELL_KM)
     with np.errstate(all="ignore"):
         sine = np.cos(np.radians(chunk["elm"])) / (1 + 1e3 * shell_km / EARTH_RADIUS_M)
         tecu = chunk["tec"] if "tec" in chunk else chunk["los_tec"] * np.sqrt(1 - sine**2)
         known = np.isfinite(chunk["ut1_unix"] + chunk["sat_id"] + chunk["gdlat"] + chunk["glon"])
-        kept = known & (np.abs(tecu) < _LARGEST_TECU) & (chunk["elm"] >= mask_deg)
-        kept &= covers(chunk["gdlat"], chunk["glon"])
+        kept = (
+            known & (np.abs(tecu) < _LARGEST_TECU) & (chunk["elm"] >= selection.elevation_mask_deg)
+        )
+        kept &= selection.covers(chunk["gdlat"], chunk["glon"])
     whole = {"gnss_type": np.full(count, "GPS"), **chunk, "tec": tecu, "pierce_alt": shell_km}
     return {name: column[kept] for name, column in whole.items()}
 
@@ -200,3 +229,6 @@ def _parsed(row: Mapping[str, str], numbers: parsing.Numbers) -> dict[str, Any]:
         **{name: row[name] for name in _NAMES if name in row},
         **{name: number(name) for name in _NUMBERS if name in row},
     }
+
+
+FORMAT = Format("Madrigal line-of-sight TEC", recognises, read, vagueness=2)  # By one column.

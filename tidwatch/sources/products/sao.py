@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import on_earth
+from tidwatch.sources.recording import Format
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text
@@ -120,3 +121,6 @@ def _lowest_echo_mhz(groups: _Groups) -> float:
     traces = [mhz for group in _TRACES_MHZ for mhz in _numbers(groups[group])]
     scaled = _numbers(groups[_CHARACTERISTICS])[_FMIN : _FMIN + 1]
     return min((mhz for mhz in traces or scaled if 0 < mhz < _NO_READING), default=0.0)
+
+
+FORMAT = Format("SAO", recognises, lambda file, array: read(file.path, array.name, file.station))

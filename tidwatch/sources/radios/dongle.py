@@ -1,38 +1,50 @@
-"""The ``[[source]]`` tables of live radios."""
+"""An RTL-SDR's settings, however it is reached."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tidwatch.config.clock import ClockKey, Upconverter
-from tidwatch.config.places import Position
-from tidwatch.config.section import Section
-from tidwatch.sources.radios.live import Tuning
-from tidwatch.sources.radios.rtltcp import PORT
-from tidwatch.stream.broker import Name
-from tidwatch.stream.feed import Clock, Radio
+from tidwatch.sources.radios.base import LiveRadio
+from tidwatch.stream.radio import Radio
 
+_CRYSTAL_HZ = 28_800_000
+_USB_PACKET_BYTES = 16384
 _DIRECT_SAMPLING = {"off": 0, "i": 1, "q": 2}
-_HIGHEST_DIRECT_HZ = 28.8e6
 
 
-class LiveRadio(Section):
-    """An RTL-SDR, however it is reached."""
+@dataclass(frozen=True)
+class Tuning:
+    """What a dongle is asked for. `direct_sampling` is 0 for off, 1 for I and 2 for Q."""
 
-    station: Name
-    position: Position
-    centre_hz: float = Field(gt=0, le=2e9)
+    frequency_hz: int
+    rate_hz: int
+    gain_db: float | None = None
+    direct_sampling: int = 0
+    bias_tee: bool = False
+
+    @property
+    def true_rate_hz(self) -> float:
+        """The rate that the dongle's divider makes of the request."""
+        return _CRYSTAL_HZ * 2**22 / (_CRYSTAL_HZ * 2**22 // self.rate_hz & ~3)
+
+    @property
+    def block_bytes(self) -> int:
+        """About an eighth of a second."""
+        return _USB_PACKET_BYTES * max(1, round(self.rate_hz / 4 / _USB_PACKET_BYTES))
+
+
+class Dongle(LiveRadio):
+    """The keys of an RTL-SDR."""
+
     rate_hz: int = Field(1_024_000, ge=1000, le=3_200_000)
     gain_db: float | None = Field(None, ge=-10, le=100)
     direct_sampling: Literal["off", "i", "q"] = "off"
     bias_tee: bool = False
-    upconverter_hz: Upconverter = 0.0
-    clock: ClockKey = Clock()
 
     @model_validator(mode="after")
     def _can_be_tuned(self) -> Self:
-        if self.direct_sampling != "off" and self.tuning.frequency_hz > _HIGHEST_DIRECT_HZ:
+        if self.direct_sampling != "off" and self.tuning.frequency_hz > _CRYSTAL_HZ:
             raise ValueError("direct sampling ends at 28.8 MHz, and an upconverter needs none")
         return self
 
@@ -49,37 +61,4 @@ class LiveRadio(Section):
 
     @property
     def radio(self) -> Radio:
-        """What its samples then are."""
-        clock = replace(self.clock, upconverter_hz=self.upconverter_hz)
-        return Radio(self.station, self.tuning.true_rate_hz, self.centre_hz, self.position, clock)
-
-
-class Dongle(LiveRadio):
-    """One on this machine."""
-
-    kind: Literal["rtlsdr"]
-    device: int = Field(0, ge=0, le=255)
-    serial: str | None = None
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        if not (225_000 < self.rate_hz <= 300_000 or self.rate_hz > 900_000):
-            raise ValueError("'rate_hz' must be 225,001 to 300,000, or 900,001 to 3,200,000")
-        if self.serial is not None and "device" in self.model_fields_set:
-            raise ValueError("give 'device' or 'serial', not both")
-        return self
-
-
-class RemoteDongle(LiveRadio):
-    """One behind an rtl_tcp server."""
-
-    kind: Literal["rtl_tcp"]
-    host: str = "127.0.0.1"
-    port: int = Field(PORT, ge=1, le=65535)
-
-    @model_validator(mode="after")
-    def _names_a_host(self) -> Self:
-        fits = all(0 < len(label) < 64 for label in self.host.removesuffix(".").split("."))
-        if not fits or "/" in self.host or self.host.count(":") == 1:
-            raise ValueError("'host' is a name or an address alone; the port goes in 'port'")
-        return self
+        return replace(super().radio, rate_hz=self.tuning.true_rate_hz)

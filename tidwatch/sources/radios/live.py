@@ -1,56 +1,44 @@
-"""What live radios share: their settings, a reading thread, a watchdog, and reconnection."""
+"""What live radios share: the driver contract, a reading thread, a watchdog, and reconnection."""
 
 import asyncio
 import contextlib
 import threading
 import time
-from collections.abc import AsyncGenerator, Callable
-from dataclasses import dataclass
+from collections.abc import AsyncGenerator
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tidwatch.sources.iq.encoding import SampleType
 from tidwatch.sources.radios.timing import Arrival, Timekeeper
-from tidwatch.stream.feed import Batch, Feed, Radio
-from tidwatch.stream.records import Health
+from tidwatch.stream.feed import Batch, Feed
+from tidwatch.stream.health import Health, Part, Reporter, Subject
+from tidwatch.stream.radio import Radio
 
-SILENT_S = 10.0
-RETRY_S = 2.0
-
-_CRYSTAL_HZ = 28_800_000
-_USB_PACKET_BYTES = 16384
-_QUEUE_BLOCKS = 128
-_CANCEL_S = 1.0
-
-# Takes a buffer of whole samples, which it copies, and returns whether more are wanted.
-Deliver = Callable[[Any], bool]
+SILENT_S = 10.0  # Dozens of blocks, and longer than a busy network stalls.
+RETRY_S = 2.0  # About what a dongle takes to come back on the bus.
+_QUEUE_BLOCKS = 128  # A quarter of a minute of a dongle, to ride out a slow search.
+_CANCEL_S = 1.0  # Several blocks, in which a reader that is not stuck will have returned.
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """What a dongle is asked for. `direct_sampling` is 0 for off, 1 for I and 2 for Q."""
+class Deliver(Protocol):
+    """Takes a buffer of whole samples, which it copies, and returns whether more are wanted.
 
-    frequency_hz: int
-    rate_hz: int
-    gain_db: float | None = None
-    direct_sampling: int = 0
-    bias_tee: bool = False
+    A device that counts its samples gives the number of the `first`, and one that knows the time
+    gives that sample's `time_s`. Without them, times and losses are inferred from the arrivals.
+    """
 
-    @property
-    def true_rate_hz(self) -> float:
-        """The rate that the dongle's divider makes of the request."""
-        return _CRYSTAL_HZ * 2**22 / (_CRYSTAL_HZ * 2**22 // self.rate_hz & ~3)
-
-    @property
-    def block_bytes(self) -> int:
-        """About an eighth of a second."""
-        return _USB_PACKET_BYTES * max(1, round(self.rate_hz / 4 / _USB_PACKET_BYTES))
+    def __call__(self, buffer: Any, first: int | None = None, time_s: float | None = None) -> bool:
+        """Hand on one block."""
 
 
-class Link(Protocol):
-    """A way to a dongle."""
+class Driver(Protocol):
+    """The contract of every radio. `sample_type` is a name such as ``cu8`` or ``cs16_be``."""
 
     name: str
+    sample_type: str
 
     def read(self, deliver: Deliver) -> None:
         """Connect, tune, and deliver samples for as long as they are wanted, or raise `OSError`."""
@@ -59,38 +47,38 @@ class Link(Protocol):
         """From another thread, end a `read` that has nothing to deliver."""
 
 
-def feed(radio: Radio, link: Link) -> Feed:
+def feed(radio: Radio, driver: Driver) -> Feed:
     """Return a radio's samples for ever. Each failure is a `Health` at once, and later a `Gap`."""
-    return Feed(link.name, _batches(radio, link), radio)
+    full_scale = SampleType.named(driver.sample_type).full_scale
+    return Feed(driver.name, _batches(radio, driver), replace(radio, full_scale=full_scale))
 
 
-async def _batches(radio: Radio, link: Link) -> AsyncGenerator[Batch, None]:
-    keeper, trouble = Timekeeper(radio.station, radio.rate_hz), None
+async def _batches(radio: Radio, driver: Driver) -> AsyncGenerator[Batch, None]:
+    keeper, reporter = Timekeeper(radio.station, radio.rate_hz), Reporter()
     while True:
         try:
-            async with contextlib.aclosing(_arrivals(link)) as arrivals:
+            async with contextlib.aclosing(_arrivals(driver)) as arrivals:
                 async for arrival in arrivals:
                     if batch := keeper.take(arrival):
-                        trouble = None
+                        reporter = Reporter()
                         yield batch
         except OSError as error:
-            cause = f"{link.name}: {error.strerror or error}"
+            cause = f"{driver.name}: {error.strerror or error}"
             keeper.restart(cause)
-            if cause != trouble:
-                yield [Health(radio.station, time.time(), cause)]
-            trouble = cause
+            fault = Health(Subject(Part.SOURCE, radio.station), time.time(), cause)
+            if news := reporter.news(fault):
+                yield news
         await asyncio.sleep(RETRY_S)
 
 
-def stamp(buffer: Any) -> Arrival:
-    """Copy a block, and read the clocks."""
-    data = np.frombuffer(buffer, np.uint8).reshape(-1, 2).copy()  # The buffer is reused.
+def stamp(data: NDArray[Any]) -> Arrival:
+    """Read the clocks."""
     return Arrival(data, time.time(), time.monotonic())
 
 
-async def _arrivals(link: Link) -> AsyncGenerator[Arrival, None]:
+async def _arrivals(driver: Driver) -> AsyncGenerator[Arrival, None]:
     """Read one connection in a thread, so that blocks are stamped however busy the loop is."""
-    loop = asyncio.get_running_loop()
+    loop, sample_type = asyncio.get_running_loop(), SampleType.named(driver.sample_type)
     queue: asyncio.Queue[Arrival | Exception] = asyncio.Queue()
     room, unwanted = threading.Semaphore(_QUEUE_BLOCKS), threading.Event()
 
@@ -98,20 +86,21 @@ async def _arrivals(link: Link) -> AsyncGenerator[Arrival, None]:
         with contextlib.suppress(RuntimeError):  # The loop may have closed.
             loop.call_soon_threadsafe(queue.put_nowait, item)
 
-    def deliver(buffer: Any) -> bool:
+    def deliver(buffer: Any, first: int | None = None, time_s: float | None = None) -> bool:
         if not unwanted.is_set():
-            post(stamp(buffer))
+            parts = np.frombuffer(buffer, sample_type.part).copy()  # The buffer is reused.
+            post(replace(stamp(sample_type.decode(parts)), first=first, device_s=time_s))
             room.acquire()  # What is lost while this waits, the timekeeper will miss.
         return not unwanted.is_set()
 
     def read() -> None:
         try:
-            link.read(deliver)
+            driver.read(deliver)
             post(OSError("the samples ended"))
         except Exception as error:
             post(error)
 
-    reader = threading.Thread(target=read, name=link.name, daemon=True)
+    reader = threading.Thread(target=read, name=driver.name, daemon=True)
     reader.start()
     try:
         while True:
@@ -127,12 +116,12 @@ async def _arrivals(link: Link) -> AsyncGenerator[Arrival, None]:
     finally:
         unwanted.set()
         room.release()
-        await asyncio.to_thread(_end, reader, link)
+        await asyncio.to_thread(_end, reader, driver)
 
 
-def _end(reader: threading.Thread, link: Link) -> None:
+def _end(reader: threading.Thread, driver: Driver) -> None:
     reader.join(_CANCEL_S)
     if reader.is_alive():
         with contextlib.suppress(OSError):
-            link.cancel()
+            driver.cancel()
         reader.join(_CANCEL_S)  # librtlsdr can hang here; the thread is then left behind.

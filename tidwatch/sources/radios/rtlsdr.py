@@ -1,10 +1,13 @@
 """An RTL-SDR dongle on this machine, through pyrtlsdr."""
 
 from contextlib import closing
-from typing import Any
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
 
 from tidwatch.errors import InputError, require
-from tidwatch.sources.radios.live import Deliver, Tuning
+from tidwatch.sources.radios.dongle import Dongle, Tuning
+from tidwatch.sources.radios.live import Deliver
 
 _ADVICE = {  # By libusb's error code.
     -3: "this user may not use it; install the udev rules of the rtl-sdr package",
@@ -14,6 +17,8 @@ _ADVICE = {  # By libusb's error code.
 
 class Usb:
     """The dongle with a serial number, or else with an index."""
+
+    sample_type = "cu8"
 
     def __init__(self, tuning: Tuning, index: int = 0, serial: str | None = None) -> None:
         self.name = f"RTL-SDR {serial or index}"
@@ -73,3 +78,25 @@ class Usb:
         device.set_center_freq(tuning.frequency_hz)
         device.set_gain("auto" if tuning.gain_db is None else tuning.gain_db)
         device.set_bias_tee(tuning.bias_tee)
+
+
+class UsbDongle(Dongle):
+    """Its ``[[source]]`` table."""
+
+    kind: Literal["rtlsdr"]
+    device: int = Field(0, ge=0, le=255)
+    serial: str | None = None
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not (225_000 < self.rate_hz <= 300_000 or self.rate_hz > 900_000):
+            raise ValueError("'rate_hz' must be 225,001 to 300,000, or 900,001 to 3,200,000")
+        if self.serial is not None and "device" in self.model_fields_set:
+            raise ValueError("give 'device' or 'serial', not both")
+        return self
+
+    def driver(self) -> Usb:
+        return Usb(self.tuning, self.device, self.serial)
+
+    def check(self) -> None:
+        self.driver().probe()

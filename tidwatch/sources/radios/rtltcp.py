@@ -4,8 +4,12 @@ import contextlib
 import socket
 import struct
 from collections.abc import Iterator
+from typing import Literal, Self
 
-from tidwatch.sources.radios.live import SILENT_S, Deliver, Tuning
+from pydantic import Field, model_validator
+
+from tidwatch.sources.radios.dongle import Dongle, Tuning
+from tidwatch.sources.radios.live import SILENT_S, Deliver
 
 PORT = 1234
 
@@ -15,6 +19,8 @@ _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _AGC, _DIRECT_SAMPLING, _BIAS_TEE = 1, 2
 
 class RtlTcp:
     """A client. The server acknowledges no command, and marks no samples that it drops."""
+
+    sample_type = "cu8"
 
     def __init__(self, tuning: Tuning, host: str, port: int = PORT) -> None:
         self.name = f"rtl_tcp {host}:{port}"
@@ -53,3 +59,21 @@ class RtlTcp:
         if tuning.gain_db is not None:
             yield _GAIN, round(10 * tuning.gain_db) % 2**32
         yield _BIAS_TEE, tuning.bias_tee
+
+
+class RemoteDongle(Dongle):
+    """Its ``[[source]]`` table."""
+
+    kind: Literal["rtl_tcp"]
+    host: str = "127.0.0.1"
+    port: int = Field(PORT, ge=1, le=65535)
+
+    @model_validator(mode="after")
+    def _names_a_host(self) -> Self:
+        fits = all(0 < len(label) < 64 for label in self.host.removesuffix(".").split("."))
+        if not fits or "/" in self.host or self.host.count(":") == 1:
+            raise ValueError("'host' is a name or an address alone; the port goes in 'port'")
+        return self
+
+    def driver(self) -> RtlTcp:
+        return RtlTcp(self.tuning, self.host, self.port)

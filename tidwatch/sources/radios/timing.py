@@ -1,36 +1,42 @@
-"""Gives times to a live radio's samples, which come with none and may vanish without a mark.
+"""Gives times to a live radio's samples, which may come with none and vanish without a mark.
 
 A block can arrive late but never early, so the earliest arrivals show when sample 0 was taken.
-A stall makes blocks late for a while; lost samples make them late for good.
+A stall makes blocks late for a while; lost samples make them late for good. A device's own count
+shows each loss exactly, and its own time takes the place of the arrivals.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from tidwatch.stream.records import Gap, Samples
 
-JITTER_S = 0.1  # A block later than this is held until its time is sure.
-SETTLE_S = 5.0  # How long arrivals must keep a new pace to be believed.
-WORST_ERROR_S = 1.0  # Against the system clock.
+JITTER_S = 0.1  # Under a dongle's block, so that the loss of a single one shows.
+SETTLE_S = 5.0  # A new pace is believed after this; a backlog drains sooner.
+WORST_ERROR_S = 1.0  # Against the system clock; a small part of any lag that is measured.
 
-_CRYSTAL_ERROR = 200e-6
-_HELD_S = 15.0
-_UNSETTLED_S = 60.0
+_CRYSTAL_ERROR = 200e-6  # Twice the error of a poor dongle.
+_HELD_S = 15.0  # Three times the settling, which bounds the memory.
+_UNSETTLED_S = 60.0  # No stall lasts so long: the rate itself is wrong.
 _LOST = "samples were lost; is the computer or its network too slow?"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Arrival:
-    """A block of a dongle's bytes, and what the two clocks read when its last one came."""
+    """A block of samples, and what the two clocks read when its last one came.
 
-    data: NDArray[np.uint8]
+    `first` and `device_s` are its first sample's number and time, where the device gives them.
+    """
+
+    data: NDArray[Any]
     wall_s: float
     monotonic_s: float
+    first: int | None = None
+    device_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +67,10 @@ class Timekeeper:
     def take(self, arrival: Arrival) -> list[Samples | Gap]:
         """Return what can now be timed. Raise `OSError` if the stream keeps no steady pace."""
         span_s = len(arrival.data) / self._rate_hz
-        first, self._count = self._count, self._count + len(arrival.data)
+        first = self._count if arrival.first is None else arrival.first
+        self._count = first + len(arrival.data)
+        if arrival.device_s is not None:
+            return self._by_device(_Held(first, arrival, arrival.device_s - first / self._rate_hz))
         block = _Held(first, arrival, arrival.monotonic_s - self._count / self._rate_hz)
         self._held.append(block)
         self._unsure = self._unsure or block
@@ -73,6 +82,14 @@ class Timekeeper:
             return []
         self._unsure = None
         self._follow_system_clock(arrival.wall_s - arrival.monotonic_s)
+        return list(self._release())
+
+    def _by_device(self, block: _Held) -> list[Samples | Gap]:
+        """A step of over half a block in the device's time is a loss; less is its jitter."""
+        if abs(block.origin_s - self._origin_s) > len(block.arrival.data) / self._rate_hz / 2:
+            self._anchor_s = math.nan
+        self._origin_s, self._held = block.origin_s, deque([block])
+        self._follow_system_clock(0.0)
         return list(self._release())
 
     def _settle(self, since: _Held) -> bool:
@@ -106,18 +123,18 @@ class Timekeeper:
         if abs(epoch_s - self._epoch_s) > WORST_ERROR_S:
             self._cause, self._anchor_s = "the system clock was stepped", math.nan
         elif abs(self._origin_s + epoch_s - self._anchor_s) > WORST_ERROR_S:
-            self._cause, self._anchor_s = "the dongle's clock had drifted by a second", math.nan
+            self._cause, self._anchor_s = "the radio's clock had drifted by a second", math.nan
         self._epoch_s = epoch_s
 
     def _release(self) -> Iterator[Samples | Gap]:
-        broken = math.isnan(self._anchor_s) or self._held[0].first != self._released
-        if math.isnan(self._anchor_s):
+        if broken := math.isnan(self._anchor_s):
             self._anchor_s = self._origin_s + self._epoch_s
-        if broken and self._end_s is not None:
-            missing_s = self._anchor_s + self._held[0].first / self._rate_hz - self._end_s
-            yield Gap(self._station, self._end_s, max(missing_s, 0.0), self._cause or _LOST)
-        for block in self._held:
-            yield Samples(self._anchor_s, block.first, self._rate_hz, block.arrival.data)
-        self._held.clear()
-        self._released, self._cause = self._count, ""
-        self._end_s = self._anchor_s + self._count / self._rate_hz
+        while self._held:
+            held = self._held.popleft()
+            block = Samples(self._anchor_s, held.first, self._rate_hz, held.arrival.data)
+            if (broken or held.first != self._released) and self._end_s is not None:
+                missing_s = max(block.time_s - self._end_s, 0.0)
+                yield Gap(self._station, self._end_s, missing_s, self._cause or _LOST)
+            yield block
+            broken, self._cause, self._released = False, "", held.first + len(block.data)
+            self._end_s = self._anchor_s + self._released / self._rate_hz

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from tidwatch.stream.records import QUANTITIES
+from tidwatch.stream.quantity import quantities
 
 _DELIMITERS = ",;\t| "
 _ALIASES = {
@@ -21,7 +21,6 @@ _ALIASES = {
     "sigma": "",
     "snr_db": "",
     "carrier_hz": "",
-    **dict.fromkeys(QUANTITIES, ""),
 }
 _NAMES = {each: name for name, others in _ALIASES.items() for each in (name, *others.split())}
 
@@ -54,15 +53,15 @@ class Header:
         if self.delimiter == " " and 2 * len(known) <= len(self.columns):
             return False  # A sentence.
         timed = not known.isdisjoint(("time", "date"))
-        return timed and not known.isdisjoint(("station", *QUANTITIES))
+        return timed and not known.isdisjoint(("station", *quantities()))
 
     def indices(self) -> dict[str, int]:
         """Return where each known column is, or raise `ValueError` if they make no table."""
         known = [name for name in self.columns if name]
         if repeated := [name for name in known if known.count(name) > 1]:
             raise ValueError(f"two columns of the header mean '{repeated[0]}'")
-        if sum(name in QUANTITIES for name in known) != 1:
-            raise ValueError(f"the header needs exactly one of {', '.join(QUANTITIES)}")
+        if sum(name in quantities() for name in known) != 1:
+            raise ValueError(f"the header needs exactly one of {', '.join(quantities())}")
         unread = (cell for cell, name in zip(self.cells, self.columns, strict=True) if not name)
         clocks = [cell for cell in unread if re.search("(?i)time|hour|clock", cell)]
         if clocks and "time" not in known:
@@ -76,7 +75,8 @@ class Header:
 def names(cells: Iterable[str]) -> tuple[str, ...]:
     """Return what each cell of a header means, whatever its case, spaces and brackets."""
     plain = ("_".join(re.findall("[a-z0-9]+", cell.lower())) for cell in cells)
-    return tuple(_NAMES.get(re.sub("_(utc?|deg|degrees)$", "", name), "") for name in plain)
+    bare = (re.sub("_(utc?|deg|degrees)$", "", name) for name in plain)
+    return tuple(name if name in quantities() else _NAMES.get(name, "") for name in bare)
 
 
 def split(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from tidwatch.config.paths import REFERENCE_WITHIN_M
 from tidwatch.science.geometry import Place, centre, distance_m
 
 # Latitude, longitude, and whether the station is a reference.
@@ -15,13 +16,12 @@ class Links:
 
     transmitter_deg: Place | None
     position_deg: Callable[[str], Place | None]
-    reference_within_m: float
 
     def from_point(self, quantity: str, point_deg: Place) -> Sensed:
         """Take the point sensed. A path's midpoint lies half as far out as its receiver."""
         if quantity != "doppler_hz" or self.transmitter_deg is None:
             return *point_deg, False
-        return *point_deg, 2 * distance_m(point_deg, self.transmitter_deg) < self.reference_within_m
+        return *point_deg, 2 * distance_m(point_deg, self.transmitter_deg) < REFERENCE_WITHIN_M
 
     def from_receiver(self, quantity: str, station: str, stated_deg: Place | None) -> Sensed:
         """Take a receiver, at the user's position for it or else at the file's."""

@@ -10,8 +10,10 @@ from functools import cache, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
+from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place, distance_m, on_earth
+from tidwatch.sources.recording import Format, Recording
 from tidwatch.sources.tables import parsing
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.header import Header, names, split
@@ -19,7 +21,8 @@ from tidwatch.sources.tables.sensed import Links, Sensed
 from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.records import AT_FIXED_POINTS, QUANTITIES, Observation
+from tidwatch.stream.quantity import quantities
+from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text
 
 log = logging.getLogger(__name__)
@@ -38,39 +41,28 @@ def recognises(path: Path) -> bool:
     return Header.find(head(path)) is not None
 
 
-def read(
-    path: Path, array: str, links: Links, station: str | None, carrier_hz: float | None
-) -> list[Feed]:
-    """Read a whole table, as its rows may be in any order.
-
-    `station` serves a table without that column, and `carrier_hz` picks among several carriers.
-    """
-    header = Header.find(head(path))
+def read(source: Recording, array: Array) -> list[Feed]:
+    """Read a whole table, as its rows may be in any order."""
+    header = Header.find(head(source.path))
     if header is None:
-        raise InputError(f"{path}: the table has no header")
+        raise InputError(f"{source.path}: the table has no header")
     sorter = ExternalSort()
-    sorter.add(_Table(path, header, array, links, station, carrier_hz).observations())
-    return [sorter.feed(str(path))]
+    sorter.add(_Table(source, header, array).observations())
+    return [sorter.feed(str(source.path))]
 
 
 class _Table:
-    def __init__(
-        self,
-        path: Path,
-        header: Header,
-        array: str,
-        links: Links,
-        station: str | None,
-        carrier_hz: float | None,
-    ) -> None:
-        self._path, self._header, self._array, self._links = path, header, array, links
-        self._station = station or Path(path.name.removesuffix(".gz")).stem
-        self._carrier_hz, self._carrier_chosen = carrier_hz, carrier_hz is not None
+    def __init__(self, source: Recording, header: Header, array: Array) -> None:
+        self._path = path = source.path
+        self._header, self._array = header, array.name
+        self._links = Links(array.transmitter, partial(source.position_of, array=array))
+        self._station = source.station or Path(path.name.removesuffix(".gz")).stem
+        self._carrier_hz, self._carrier_chosen = array.carrier_hz, array.carrier_hz is not None
         try:
             self._at = header.indices()
         except ValueError as error:
             raise InputError(f"{path}, line {header.line}: {error}") from None
-        self._quantity = next(name for name in self._at if name in QUANTITIES)
+        self._quantity = next(name for name in self._at if name in quantities())
         self._when = [self._at[name] for name in ("date", "time") if name in self._at]
         self._where = ("lat", "lon") if "lat" in self._at else ("rx_lat", "rx_lon")
         self._numbers = parsing.Numbers()
@@ -171,7 +163,7 @@ class _Table:
         if len(self._names) > MAX_STATIONS:
             raise ValueError(f"a table may have at most {MAX_STATIONS:,} stations")
         place_deg = self._place_deg(*angles) if angles else None
-        if place_deg and self._quantity in AT_FIXED_POINTS:
+        if place_deg and quantities()[self._quantity].at_fixed_points:
             apart_m = distance_m(self._homes_deg.setdefault(station, place_deg), place_deg)
             if apart_m > _FARTHEST_MOVE_M:
                 moved = f"{station} is {apart_m / 1e3:.0f} km from where it was"
@@ -208,3 +200,7 @@ def write(path: Path, quantity: str, observations: Iterable[Observation]) -> Non
             numbers = (row.lat_deg, row.lon_deg, row.value, row.alt_km, row.sigma)
             cells = ("" if number is None else f"{number:.9g}" for number in numbers)
             writer.writerow([utc.iso(row.time_s, milliseconds=True), row.station, *cells])
+
+
+# Other programs' text may look like a table too.
+FORMAT = Format("observation tables", recognises, read, vagueness=1)

@@ -1,58 +1,54 @@
 """The condition of an array's stations and of the node, as the live page lists it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import Health
+from tidwatch.stream.health import Health, Part
 from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag
 from tidwatch.views.web.snapshot import Snapshot, Station
 from tidwatch.views.web.traces import chip
 
-_MOST_UNWELL = 12
+_MOST_UNWELL = 12  # More would push the node off the screen; the count gives the rest.
+_STANDS_S = 3 * 3600.0  # Longer than any subject goes between reports.
 
 
-def read(store: Store, array: str, snapshot: Snapshot, span_s: tuple[float, float]) -> list[Health]:
-    """Return the latest word on an array and its stations, their radios, and this node."""
-    names = {each.name for each in snapshot.stations}
-    records = store.between(Health, *span_s, every_s=math.inf)
-    latest = {(each.array, each.subject): each for each in records}
-    # A radio belongs to no array, and may report on a part of itself, as in "hanover clock".
-    return [
-        each
-        for (owner, subject), each in latest.items()
-        if owner == array
-        or (not owner and (subject.startswith("node ") or {subject, _whole(subject)} & names))
-    ]
+def read(store: Store, array: str, newest_s: float | None, horizon_s: float) -> list[Health]:
+    """Return the latest report on each part of an array, and of the node that serves it."""
+    since_s = (newest_s or store.latest_s(Health, end_s=horizon_s) or 0.0) - _STANDS_S
+    records = store.between(Health, since_s, horizon_s, every_s=math.inf)
+    return list({each.subject: each for each in records if each.array in (array, None)}.values())
 
 
-def _whole(subject: str) -> str:
-    return subject.rpartition(" ")[0]
-
-
-def panel(snapshot: Snapshot, health: Sequence[Health], now_s: float) -> Markup:
-    """List the stations in trouble, then the featured ones, then the node."""
-    stations = {each.name: each for each in snapshot.stations}
-    troubles = {
-        each.subject: each.state
-        for each in health
-        if each.state != "ok" and not _heard_since(each, stations.get(each.subject))
-    }
-    unwell = [name for name in troubles if not name.startswith(("node ", "array "))]
-    names = dict.fromkeys([*unwell[:_MOST_UNWELL], *(each.name for each in snapshot.featured)])
+def panel(snapshot: Snapshot | None, health: Sequence[Health], now_s: float) -> Markup:
+    """List all that is in trouble, the sources first, then the featured stations and the node."""
+    stations = {each.name: each for each in snapshot.stations} if snapshot else {}
+    faults = [e for e in health if e.state != "ok" and not _heard_since(e, stations)]
+    faults.sort(key=lambda each: (each.array is not None, not each.subject.is_array))
+    troubles: dict[str, list[str]] = defaultdict(list)
+    for subject, state in ((each.subject, each.state) for each in faults[:_MOST_UNWELL]):
+        of_a_station = subject.part in (Part.STATION, Part.LINK, Part.IONOSONDE)
+        troubles[subject.name if of_a_station else str(subject)].append(state)
+    featured = [each.name for each in snapshot.featured] if snapshot else []
     items = [
-        _item(chip(snapshot, name), troubles.get(name), _signs(stations.get(name), now_s))
-        for name in names
+        _item(
+            chip(snapshot, name) if snapshot else name,
+            "; ".join(troubles.get(name, ())),
+            _signs(stations.get(name), now_s),
+        )
+        for name in dict.fromkeys([*troubles, *featured])
     ]
-    for node in (each for each in health if each.subject.startswith("node ")):
+    for node in (each for each in health if each.subject.part == Part.NODE):
         counts = (f"{name.replace('_', ' ')} {value:.0f}" for name, value in node.metrics.items())
-        items.append(_item(node.subject, troubles.get(node.subject), counts))
-    note = f"{len(unwell)} to look at" if unwell else "no faults reported"
+        items.append(_item(str(node.subject), "", counts))
+    note = f"{len(faults)} to look at" if faults else "no faults reported"
     return card("health", "Health", note, tag("ul", items))
 
 
-def _heard_since(report: Health, station: Station | None) -> bool:
+def _heard_since(report: Health, stations: Mapping[str, Station]) -> bool:
+    station = stations.get(report.subject.name)
     return report.state == "silent" and station is not None and station.times_s[-1] > report.time_s
 
 
@@ -64,5 +60,7 @@ def _signs(station: Station | None, now_s: float) -> Iterator[str]:
             yield f"{last.snr_db:.0f} dB"
 
 
-def _item(name: Content, trouble: str | None, signs: Iterable[str]) -> Markup:
-    return tag("li", name, tag("small", trouble and tag("strong", trouble), " · ".join(signs)))
+def _item(name: Content, trouble: str, signs: Iterable[str]) -> Markup:
+    return tag(
+        "li", name, tag("small", tag("strong", trouble) if trouble else None, " · ".join(signs))
+    )

@@ -7,16 +7,17 @@ from urllib.parse import urlencode
 
 from tidwatch.sinks import summary
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import Event, Health, Lag, Observation
+from tidwatch.stream.health import Health
+from tidwatch.stream.quantity import quantities
+from tidwatch.stream.records import Event, Lag, Observation
 from tidwatch.views import text
 from tidwatch.views.web import health, maps, tables, traces
 from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
-from tidwatch.views.web.snapshot import SHOWN, Snapshot, extent_s
+from tidwatch.views.web.snapshot import Snapshot, extent_s
 
 _STALE_S = 600.0
 _AHEAD_S = 600.0  # Data from further in the future has a wrong clock, and must not move the page.
 _RECENT_S = 7 * 86400.0
-_HEALTH_S = 1800.0
 _LISTED = 12
 
 
@@ -61,17 +62,15 @@ class Live:
         recent = card("events", "Recent events", "", listing if events else tag("p", "None yet."))
         state, event = _State("trouble", f"Waiting for data from {array}."), None
         board = tag("div.board", tag("div.lists", recent))
-        newest_s = self.newest_s(array)
+        newest_s, snapshot = self.newest_s(array), None
+        reports = health.read(self.store, array, newest_s, self._horizon_s)
         if newest_s is not None and (snapshot := self._snapshot(array, newest_s)):
             own = [each for each in events if each.array == array]
             shown = [each for each in own if extent_s(each)[1] > snapshot.span_s[0]]
             event = _featured(shown)
-            reports = health.read(
-                self.store, array, snapshot, (newest_s - _HEALTH_S, self._horizon_s)
-            )
             state = self._hindrance(array, snapshot, newest_s) or _state(array, event, own, reports)
-            condition = health.panel(snapshot, reports, self.now_s or newest_s)
-            board = join(self._board(array, snapshot, shown, recent), condition)
+            board = self._board(array, snapshot, shown, recent)
+        board = join(board, health.panel(snapshot, reports, self.now_s or newest_s or 0.0))
         header = self._header(array, passing, newest_s, stale=state.style == "stale")
         told = tag("div", tag("h1", state.sentence), tag("p", state.aside), role="status")
         hero = tag(f"div.hero.{state.style}", told, tables.tiles(event) if event else None)
@@ -90,7 +89,7 @@ class Live:
 
     def _snapshot(self, array: str, newest_s: float) -> Snapshot | None:
         last = self.store.between(Observation, newest_s, newest_s, array=array)
-        length_s = 3600 * max((SHOWN[row.quantity].hours for row in last), default=1)
+        length_s = 3600 * max((quantities()[row.quantity].hours for row in last), default=1)
         snapshot = Snapshot.read(self.store, array, (newest_s - length_s, newest_s))
         if snapshot and (first_s := snapshot.first_s) > newest_s - 0.95 * length_s:
             # A young array's plots grow with it.
@@ -137,7 +136,7 @@ class Live:
         self, array: str, snapshot: Snapshot, events: Sequence[Event], recent: Markup
     ) -> Markup:
         event = _featured(events)
-        period_s = (event and event.period_s) or 3600 * SHOWN[snapshot.quantity].hours / 10
+        period_s = (event and event.period_s) or 3600 * snapshot.quantity.hours / 10
         if lags := self.store.between(Lag, *snapshot.span_s, array=array):
             along = traces.lags(snapshot, lags, event, period_s)
         else:
@@ -173,7 +172,7 @@ def _state(
         aside = f"It began at {start} UTC, and was detected at {detected}.{doubt}"
         return _State("tid", f"{', '.join(filter(None, clauses))}.", aside)
     for report in reports:
-        if report.subject == f"array {array}" and report.state != "ok":
+        if report.subject.is_array and report.state != "ok":
             return _State("trouble", f"{array} cannot see waves: {report.state}.")
     return _State("quiet", f"No TID is passing {array}.", _before(event, events))
 

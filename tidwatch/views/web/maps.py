@@ -126,7 +126,7 @@ def slowness(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup
             grid_s[1] - grid_s[0],
             period_s,
             np.linspace(-most_s_m, most_s_m, 2 * _SIDE + 1)[1::2],
-            differential=snapshot.differential,
+            differential=snapshot.quantity.differential,
         ).coherence
         top = max(math.ceil(10 * coherence.max()) / 10, 0.1) if event else 1.0
         marks.append(plot.image(COHERENCE, coherence / top))

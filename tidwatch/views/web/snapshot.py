@@ -12,36 +12,14 @@ from scipy import ndimage
 from tidwatch.science import geometry
 from tidwatch.science.types import Floats
 from tidwatch.sinks.store import Store
-from tidwatch.stream.records import QUANTITIES, Column, Event, Observation
+from tidwatch.stream.quantity import Quantity, quantities
+from tidwatch.stream.records import Column, Event, Observation
 
 STEPS = 360  # Across a snapshot. Denser observations are thinned.
 FEATURED = 7  # The stations that get a plot and a colour of their own.
 
 _BLURS = np.array([0.07, 0.45])  # In periods. The band-pass is the difference of two blurs.
 _SPIKE = 8.0  # Times the usual change from one value to the next.
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """How a quantity is shown: its axis, and how much of it the live page holds."""
-
-    name: str
-    unit: str
-    hours: float
-    scale: float = 1.0
-
-    @property
-    def title(self) -> str:
-        return f"{self.name}, {self.unit}"
-
-
-SHOWN = {
-    "doppler_hz": Quantity("Doppler", "Hz", 4),
-    "height_km": Quantity("height", "km", 10),
-    "tec_tecu": Quantity("TEC", "TECU", 4),
-    "dtec_tecu": Quantity("dTEC", "mTECU", 2, scale=1e3),
-    "log_density": Quantity("log density", "dex", 16),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +71,7 @@ class Station:
 class Snapshot:
     """The stations of an array that measured `quantity` during `span_s`. Values are as shown."""
 
-    quantity: str
+    quantity: Quantity
     span_s: tuple[float, float]
     stations: Sequence[Station]
 
@@ -104,7 +82,9 @@ class Snapshot:
         """Read the array's commonest quantity, of one `unit` if given; None if there is none."""
         every_s = (span_s[1] - span_s[0]) / STEPS
         rows = store.between(Observation, *span_s, array=array, every_s=every_s)
-        counts = Counter(row.quantity for row in rows if unit in (None, QUANTITIES[row.quantity]))
+        counts = Counter(
+            row.quantity for row in rows if unit in (None, quantities()[row.quantity].unit)
+        )
         if not counts:
             return None
         [(quantity, _)] = counts.most_common(1)
@@ -115,16 +95,22 @@ class Snapshot:
         for column in store.between(Column, *span_s, array=array, every_s=every_s):
             columns[column.station].append(column)
         level_km = float(np.median([row.alt_km or 0.0 for row in rows]))
+        shown = quantities()[quantity]
         stations = [
-            Station(name, own, columns[name], *_trace(own, level_km, SHOWN[quantity].scale))
+            Station(
+                name, own, columns[name], *_trace(own, level_km, 1000**shown.shown_in_thousandths)
+            )
             for name, own in sorted(observed.items())
         ]
-        return cls(quantity, span_s, stations)
+        return cls(shown, span_s, stations)
 
     @property
-    def differential(self) -> bool:
-        """Whether values are differences from one station, in which lags mean nothing."""
-        return self.quantity == "dtec_tecu"
+    def unit(self) -> str:
+        return "m" * self.quantity.shown_in_thousandths + self.quantity.unit
+
+    @property
+    def title(self) -> str:
+        return f"{self.quantity.label}, {self.unit}"
 
     @property
     def first_s(self) -> float:

@@ -11,7 +11,7 @@ from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag
 from tidwatch.views.web.plot import Axis, Plot, key, number
 from tidwatch.views.web.raster import POWER, SIGNED
-from tidwatch.views.web.snapshot import SHOWN, STEPS, Snapshot, Station, extent_s, slowness_of
+from tidwatch.views.web.snapshot import STEPS, Snapshot, Station, extent_s, slowness_of
 
 _RANGE_DB = 45.0
 _ROWS = 64  # Of an image.
@@ -57,9 +57,7 @@ def _traces(snapshot: Snapshot) -> list[tuple[Plot, list[Markup]]]:
     half = min(max(halves), 2 * float(np.median(halves)))
     rows = []
     for station in snapshot.featured:
-        plot = Plot(
-            Axis.clock(*snapshot.span_s), _around(station, half, SHOWN[snapshot.quantity].title)
-        )
+        plot = Plot(Axis.clock(*snapshot.span_s), _around(station, half, snapshot.title))
         under = [_spectrogram(plot, station)] if station.columns else []
         style = "trace.over" if under else f"trace.{snapshot.colour(station.name)}"
         rows.append((plot, [*under, plot.line(style, *_broken(station))]))
@@ -71,7 +69,7 @@ def _signed(
 ) -> tuple[list[Markup], Content]:
     """Return band-passed arrays as images on one scale, and the key to them."""
     reach = float(f"{_reach(np.array(arrays)):.2g}")
-    bar = key(SIGNED, number(-reach), f"+{number(reach)} {SHOWN[snapshot.quantity].unit}")
+    bar = key(SIGNED, number(-reach), f"+{number(reach)} {snapshot.unit}")
     images = [plot.image(SIGNED, 0.5 + each / (2 * reach)) for each in arrays]
     return images, [f"near {text.duration(period_s)}", bar]
 
@@ -211,7 +209,7 @@ def aligned(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
     lags_s = snapshot.positions_m(used) @ (np.zeros(2) if slowness_s_m is None else slowness_s_m)
     rows = [row for row, each in enumerate(used) if each in snapshot.featured] or [0]
     note = f"near {text.duration(period_s)}"
-    if slowness_s_m is not None and snapshot.differential:
+    if slowness_s_m is not None and snapshot.quantity.differential:
         values, lags_s, gains = _undifferenced(values, lags_s, period_s)
         rows = [row for row in rows if abs(gains[row]) > 0.3 * np.abs(gains).max()]
         note += ", scaled from each baseline to the wave"
@@ -219,9 +217,7 @@ def aligned(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
         [np.interp(grid_s + lags_s[row], grid_s, values[row], np.nan, np.nan) for row in rows]
     )
     reach = 1.35 * _reach(shifted)
-    plot = Plot(
-        Axis.clock(*snapshot.span_s), Axis.linear(-reach, reach, SHOWN[snapshot.quantity].title)
-    )
+    plot = Plot(Axis.clock(*snapshot.span_s), Axis.linear(-reach, reach, snapshot.title))
     during = plot.box("during", extent_s(event), (-reach, reach)) if event else None
     lines = [
         plot.line(f"trace.{snapshot.colour(used[row].name)}", grid_s, trace)

@@ -4,21 +4,28 @@ from collections.abc import Sequence
 
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
-from tidwatch.operators.doppler.locate import RadioPath
-from tidwatch.science.geometry import Place
-from tidwatch.stream.feed import Radio
+from tidwatch.science.geometry import Place, centre, distance_m
+from tidwatch.stream.radio import Radio, RadioPath
+
+REFERENCE_WITHIN_M = 30e3  # So near, the ground wave drowns the sky wave on any band.
 
 
 def paths(array: Array, receiver: str, position_deg: Place) -> list[RadioPath]:
     """Return the paths from an array's transmitters to one receiver."""
+
+    def path(station: str, carrier_hz: float, transmitter_deg: Place) -> RadioPath:
+        ends_deg = position_deg, transmitter_deg
+        near = distance_m(*ends_deg) < REFERENCE_WITHIN_M
+        return RadioPath(array.name, station, carrier_hz, centre(ends_deg), near)
+
     if array.carrier_hz and array.transmitter:
-        return [RadioPath(array.name, receiver, array.carrier_hz, position_deg, array.transmitter)]
+        return [path(receiver, array.carrier_hz, array.transmitter)]
     several = (
-        RadioPath(array.name, f"{receiver}-{name}", each.carrier_hz, position_deg, each.position)
+        path(f"{receiver}-{name}", each.carrier_hz, each.position)
         for name, each in array.transmitters.items()
     )
     # A reference is subtracted from the whole array, but knows only its own transmitter's drift.
-    return [path for path in several if not path.is_reference]
+    return [each for each in several if not each.is_reference]
 
 
 def heard_by(radio: Radio, arrays: Sequence[Array]) -> list[RadioPath]:

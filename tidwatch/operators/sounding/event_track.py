@@ -1,0 +1,117 @@
+"""One plane wave, as it is seen in window after window."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tidwatch.operators import describe
+from tidwatch.operators.lifecycle import EventTrack
+from tidwatch.operators.sounding.windows import STEPS, Window
+from tidwatch.science.geometry import Place
+from tidwatch.science.sounding.samples import SampleSet
+from tidwatch.science.sounding.wave import Wave, alike
+from tidwatch.stream.records import Event, Kind
+
+_MISSES = 2  # One search may lose a wave to a rival peak.
+_QUIET_PERIODS = 1.25  # A whole cycle without the wave, and a margin for a rough period.
+
+
+class Frame(NamedTuple):
+    """A window, and its samples unless they could not be searched."""
+
+    window: Window
+    samples: SampleSet | None
+
+
+class SoundingTrack(EventTrack):
+    """Keeps the clearest detection of its wave. The draft's `end_s` is the latest sign of it."""
+
+    def __init__(self, wave: Wave, frame: Frame, watch_points: Mapping[str, Place]) -> None:
+        self._best, self._watch_points = wave, watch_points
+        self._draft = self._describe(wave, frame)
+        self._seen_in, self._misses = frame.window.end_s, 0
+
+    def claim(self, detection: Wave, frame: Frame) -> Wave | None:
+        assert frame.samples
+        assert detection.span_s
+        both = np.array([self._best.frequencies, detection.frequencies])
+        if not alike(frame.samples, *both):
+            return detection
+        if self.ended_s is not None:
+            first_s, last_s = detection.span_s
+            again = (
+                first_s < (self._draft.end_s or 0) and last_s < self.ended_s + detection.period_s
+            )
+            return None if again else detection
+        if self._seen_in != frame.window.end_s:
+            self._see(detection, frame)
+        return None
+
+    def refit(self, frame: Frame, others: Sequence[Self], *, last: bool) -> bool:
+        self._misses = 0 if self._seen_in == frame.window.end_s else self._misses + 1
+        return not self._misses
+
+    def is_over(self, frame: Frame) -> bool:
+        step_s, quiet_s = (
+            frame.window.length_s / STEPS,
+            frame.window.end_s - (self._draft.end_s or 0),
+        )
+        patience_s = max(_QUIET_PERIODS * self._best.period_s, _MISSES * step_s)
+        return self._misses >= _MISSES or quiet_s > patience_s
+
+    def measurement(self, frame: Frame, others: Sequence[Self], *, last: bool) -> Event:
+        flags = (*self._draft.flags, *["cut_short"] * (frame.samples is None))
+        return replace(self._draft, time_s=frame.window.time_s, flags=flags)
+
+    def _see(self, wave: Wave, frame: Frame) -> None:
+        old, new, window = self._draft, self._describe(wave, frame), frame.window
+        start_s, end_s, self._seen_in = old.start_s, new.end_s or 0, window.end_s
+        if (wave.azimuth_error_deg or 360) <= (self._best.azimuth_error_deg or 360):
+            self._best, self._draft = wave, replace(new, detected_at_s=old.detected_at_s)
+            # Once the start has left the window, the window's edge passes for it.
+            if start_s > window.end_s - window.length_s:
+                start_s = min(new.start_s, old.detected_at_s)
+        self._draft = replace(self._draft, start_s=start_s, end_s=max(end_s, start_s))
+
+    def _describe(self, wave: Wave, frame: Frame) -> Event:
+        window, samples = frame
+        assert samples
+        assert wave.span_s
+        event = describe.draft(
+            time_s=window.time_s,
+            kind=kind(wave, samples),
+            array=window.array,
+            stations=samples.stations,
+            start_s=wave.span_s[0],
+            detected_at_s=window.time_s,
+            end_s=wave.span_s[1],
+            period_s=wave.period_s,
+            amplitude=wave.peak_amplitude,
+            coherence=wave.coherence,
+            false_alarms_per_day=(wave.p_value or 0) * window.searches_per_day,
+            flags=("ambiguous",) * wave.ambiguous,
+            details={
+                "vertical_wavelength_km": wave.vertical_wavelength_km,
+                "elevation_deg": wave.elevation_deg,
+                **describe.place(samples.centre_deg),
+            },
+        )
+        if event.kind == "simultaneous":
+            return event
+        arrivals = describe.arrivals(
+            self._watch_points, samples.centre_deg, event.start_s, wave.slowness_s_m
+        )
+        travel = {name: getattr(wave, name) for name in describe.TRAVEL}
+        return replace(event, **travel, details={**event.details, "arrivals": arrivals})
+
+
+def kind(wave: Wave, samples: SampleSet) -> Kind:
+    """Return whether a wave is a TID, too fast for one, or keeps pace with dawn or dusk."""
+    if wave.speed_m_s is None or wave.speed_m_s > describe.FASTEST_M_S:
+        return "simultaneous"
+    times_s = np.linspace(*(wave.span_s or samples.span_s), 9).tolist()
+    if describe.follows_terminator(samples.centre_deg, times_s, wave.slowness_s_m):
+        return "terminator"
+    return "tid"

@@ -1,0 +1,88 @@
+"""Runs the node that a config describes, or delivers what its store still owes."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable, Container, Sequence
+from dataclasses import replace
+from functools import partial
+
+from tidwatch.config.array import Array
+from tidwatch.config.node import Config
+from tidwatch.errors import InputError
+from tidwatch.service.serve import Companion, Outcome, Outputs, serve
+from tidwatch.sinks.delivery import Delivery
+from tidwatch.sinks.store import Store, owned
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.health import Health
+from tidwatch.stream.operator import Fork, Tap
+from tidwatch.stream.records import Event
+from tidwatch.views import terminal
+from tidwatch.views.web.server import Page, listen
+
+log = logging.getLogger(__name__)
+
+
+class _EveryStation:
+    def __contains__(self, _: object) -> bool:
+        return True
+
+
+EVERY_STATION: Container[str] = _EveryStation()
+
+
+def outputs_of(config: Config) -> Outputs:
+    """Return where a node's results go. A hub publishes the stations of its own radios only."""
+    shared = config.own_stations if config.is_hub else EVERY_STATION
+    return Outputs(config.store, config.influx, config.mqtt, config.node, shared, config.keep_days)
+
+
+def open_sources(config: Config) -> tuple[list[Feed], list[Array]]:
+    """Return a node's feeds, and its arrays together with those that simulations bring."""
+    feeds: list[Feed] = []
+    arrays = {array.name: array for array in config.array}
+    for source in config.source:
+        source.check()
+        opened, brought = source.open(config)
+        feeds += opened
+        arrays = {array.name: array for array in brought} | arrays
+    return feeds, list(arrays.values())
+
+
+def run(config: Config, tell: Callable[[Event], object]) -> Outcome:
+    """Serve until the feeds end or a signal comes. Each state of an event goes to `tell`."""
+    feeds, arrays = open_sources(config)
+    watch = Fork(Tap((Event,), tell), Tap((Health,), terminal.health_log()))
+    with contextlib.ExitStack() as stack:
+        pages = []
+        if config.page != "off":
+            simulated = all(source.simulated for source in config.source)
+            listener = stack.enter_context(listen(config.page))
+            pages.append(Page(listener, {array.name: array.detect for array in arrays}, simulated))
+        companions: list[Companion] = [*pages, partial(_greeting, config.node, pages)]
+        return serve(
+            feeds, arrays, replace(outputs_of(config), companions=companions), watch.process
+        )
+
+
+@contextlib.asynccontextmanager
+async def _greeting(node: str, pages: Sequence[Page], store: Store) -> AsyncIterator[None]:
+    """Say that the node is up, once nothing can refuse it any more."""
+    log.info("node %s is running; its store is %s", node, store.path)
+    for page in pages:
+        log.info("the live page is at %s", page.url)
+    yield
+
+
+def flush(outputs: Outputs) -> Outcome:
+    """Make one attempt to deliver all that the store owes."""
+    if not (outputs.store and (outputs.influx or outputs.mqtt)):
+        raise InputError("flush needs somewhere to deliver: give --influx, --mqtt or a config")
+    with owned(outputs.store, create=False) as store:
+        return Outcome(asyncio.run(_deliver(outputs.deliveries(store, ()))), interrupted=False)
+
+
+async def _deliver(deliveries: Sequence[Delivery]) -> bool:
+    for delivery in deliveries:
+        delivery.close()
+    return all(await asyncio.gather(*(delivery.run() for delivery in deliveries)))
