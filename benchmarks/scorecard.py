@@ -29,6 +29,11 @@ WWV = Array(name="wwv", carrier_hz=10e6, transmitter="WWV")
 _CALIBRATION_SEEDS = range(12)
 
 Finding = Event | _peers.Detection
+# Speeds in m/s and directions of the twelve events in Table 2 of Trop et al. (2025).
+TROP_EVENTS = (
+    (478, 180), (673, 135), (358, 157.5), (150, 315), (267, 135), (538, 180),
+    (335, 135), (859, 225), (332, 225), (229, 315), (418, 225), (299, 180),
+)  # fmt: skip
 
 
 def replay(feeds: Sequence[Feed], array: Array = WGY) -> list[object]:
@@ -168,7 +173,7 @@ def tracker(seeds: range) -> None:
 def table_2(seeds: range) -> None:
     """Print what comes of the paper's twelve events, simulated as IQ."""
     rows = []
-    for seed, (speed_m_s, azimuth_deg) in enumerate(nights.TROP_EVENTS, seeds.start):
+    for seed, (speed_m_s, azimuth_deg) in enumerate(TROP_EVENTS, seeds.start):
         ring = nights.trop_event(seed, speed_m_s, azimuth_deg)
         feeds = [narrowband.feed(ring, name, narrowband.Reception()) for name in ring.receivers_deg]
         found = (f"{e.speed_m_s:.0f} m/s, {e.azimuth_deg:.0f}°" for e in alerts(feeds))

@@ -1,11 +1,26 @@
 """The error that users are meant to see."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+# Besides `ValueError`, what h5py raises for a damaged file.
+HDF5_ERRORS = (OSError, KeyError, RuntimeError, TypeError, AttributeError, IndexError)
 
 
 class InputError(ValueError):
     """Bad input or config. The message is one line that names the cause."""
+
+
+@contextmanager
+def blaming(what: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn a `ValueError`, or one of `errors`, into an `InputError` that begins with `what`."""
+    caught: tuple[type[Exception], ...] = (ValueError, *errors)
+    try:
+        yield
+    except caught as error:
+        raise error if isinstance(error, InputError) else InputError(f"{what}: {error}") from None
 
 
 def require(module: str, *, extra: str) -> Any:

@@ -20,9 +20,9 @@ from tidwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-MAX_LINE_CHARACTERS = 1_000_000
+MAX_LINE_CHARACTERS = 1_000_000  # So that a binary file is not read whole as one line.
 
-_HEAD_CHARACTERS = 8192
+_HEAD_CHARACTERS = 8192  # Reaches past the comments that programs put before a header.
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"BZh91AY&SY": bz2.open,
@@ -46,6 +46,14 @@ def head(path: Path) -> str:
     with _decoded(path) as file:
         text = file.read(_HEAD_CHARACTERS)
     return _as_legacy(text)
+
+
+def signature(path: Path) -> bytes:
+    """Return the first twelve bytes of a file, by which binary formats tell themselves apart."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(12)
 
 
 @contextmanager
@@ -94,11 +102,8 @@ def _as_legacy(text: str) -> str:
 
 @lru_cache(maxsize=1024)  # Once a file, however often it is read.
 def _warn_of_legacy(path: Path, line: int, around: str) -> None:
-    log.warning(
-        "%s, line %d: this is not UTF-8, so it is read as Windows-1252; if %r is wrong, "
-        "save the file as UTF-8",
-        *(path, line, around),
-    )
+    fault = f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252"
+    log.warning("%s; if %r is wrong, save the file as UTF-8", fault, around)
 
 
 class _Lines(io.TextIOBase):

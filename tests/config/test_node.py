@@ -87,7 +87,7 @@ def test_a_radio_has_the_true_rate_and_is_tuned_past_its_upconverter(loaded):
     text = DONGLE.replace('"q" ', '"off" ').replace("# upconverter_hz", "upconverter_hz")
     text = text.replace("1_024_000", "1e6").replace('= "consensus"', "= [1400e3, 1230e3]")
     [source] = loaded(text).source
-    assert source.tuning.frequency_hz == 126_005_000
+    assert source.tuned_hz == 126_005_000
     assert 1e6 < source.radio.rate_hz < 1e6 + 0.03
     assert source.radio.clock == Clock((1230e3, 1400e3), 125e6)
 

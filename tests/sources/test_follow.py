@@ -47,7 +47,7 @@ def test_each_row_comes_once_and_only_when_it_is_whole(tmp_path, poll):
     assert poll() == [301]
     assert poll(3600) == ["ok"]
     append(path, line(2)[-2:] + line(0))
-    assert poll() == [300, 302]
+    assert poll(3600) == [300, 302]
 
 
 def test_files_that_are_rotated_or_overlap_repeat_nothing(tmp_path, poll):

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from tidwatch.stream.graph import QUEUE_BATCHES, Graph, NodeError
-from tidwatch.stream.operator import Drop, Operator, Tap
+from tidwatch.stream.operator import Map, Operator
 from tidwatch.stream.records import Tick
 
 
@@ -15,7 +15,7 @@ def ticks(*batches):
 def collect(graph, inputs, **options):
     seen = []
     graph.operator(
-        "collect", Tap((Tick,), lambda tick: seen.append(tick.time_s)), inputs, **options
+        "collect", Map((Tick,), lambda tick: seen.append(tick.time_s)), inputs, **options
     )
     return seen
 
@@ -63,7 +63,7 @@ def test_a_slow_node_holds_its_source_back():
         threading.Event().wait(0.002)
         leads.append(len(made) - tick.time_s)
 
-    graph, slow = Graph(), Tap((Tick,), slowly)
+    graph, slow = Graph(), Map((Tick,), slowly)
     slow.heavy = True
     graph.operator("slow", slow, [graph.source("fast", batches())])
     run(graph)
@@ -73,7 +73,7 @@ def test_a_slow_node_holds_its_source_back():
 
 def test_heavy_work_is_off_the_loop():
     threads = []
-    graph, heavy = Graph(), Tap((Tick,), lambda _: threads.append(threading.current_thread()))
+    graph, heavy = Graph(), Map((Tick,), lambda _: threads.append(threading.current_thread()))
     heavy.heavy = True
     graph.operator("heavy", heavy, [graph.source("source", ticks([1]))])
     run(graph)

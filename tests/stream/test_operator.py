@@ -1,5 +1,5 @@
 from tests.jig import check_operator
-from tidwatch.stream.operator import Chain, Drop, Fork, Keyed, Operator
+from tidwatch.stream.operator import Chain, Fork, Keyed, Map, Operator
 from tidwatch.stream.records import Gap, Tick
 
 
@@ -22,7 +22,7 @@ TICKS = [Tick(float(time_s)) for time_s in range(20)]
 
 def test_a_chain_finishes_through_its_later_steps_and_lets_strangers_pass():
     gap = Gap("a", 0, 1, "")
-    assert Chain(Delay(), Drop((Gap,), lambda _: False), Delay()).run([gap, *TICKS]) == [
+    assert Chain(Delay(), Map((Gap,), lambda gap: gap), Delay()).run([gap, *TICKS]) == [
         gap,
         *TICKS,
     ]

@@ -19,7 +19,7 @@ from tidwatch.cli._options import BAD_INPUT
 from tidwatch.errors import InputError
 from tidwatch.stream.graph import NodeError
 
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # As shells report a SIGINT.
 _UsageError: Any = typer.BadParameter.__base__  # Typer does not export it.
 
 

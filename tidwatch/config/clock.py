@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 
 from tidwatch.stream.radio import Clock
 
-MAX_REFERENCES = 12
+MAX_REFERENCES = 12  # Each costs a channel, and a dozen is far more than a consensus needs.
 
 
 def _parse(value: object) -> Clock:

@@ -13,19 +13,18 @@ from tidwatch.instruments.base import Instrument, Places, Scenario
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, ClockCorrection
 from tidwatch.operators.doppler.crop import REACH_HZ, Crop
-from tidwatch.operators.doppler.first_channel import FirstChannel
-from tidwatch.operators.doppler.locate import Locate
 from tidwatch.operators.doppler.spectra import HALF_WIDTH_HZ, HOP_S, RESOLUTION_HZ, Spectra
 from tidwatch.operators.doppler.thumbnail import Thumbnail
 from tidwatch.operators.doppler.track import Track
 from tidwatch.sim.doppler import narrowband, nights
 from tidwatch.sim.doppler.ring import BESIDE_WGY_DEG, RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
+from tidwatch.sources.iq.samples import first_channel
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.operator import Chain, Fork, Keyed, Operator
+from tidwatch.stream.operator import Chain, Fork, Keyed, Map, Operator
 from tidwatch.stream.quantity import Quantity
 from tidwatch.stream.radio import Radio
-from tidwatch.stream.records import Spectrum
+from tidwatch.stream.records import Doppler, Samples, Spectrum
 
 QUANTITY = Quantity("doppler_hz", "Hz", "Doppler", hours=4, at_fixed_points=True)
 _WGY = Array(name="wgy", carrier_hz=WGY_HZ, transmitter=WGY_DEG)
@@ -54,7 +53,7 @@ def carriers(
 
     half_width_hz = REACH_HZ if clock else HALF_WIDTH_HZ
     return Chain(
-        FirstChannel(),
+        Map((Samples,), first_channel),
         channels,
         Spectra(carriers_hz, RESOLUTION_HZ * shorten, HOP_S / shorten, half_width_hz),
         Keyed((Spectrum,), lambda each: each.carrier_hz, for_carrier),
@@ -77,7 +76,7 @@ def _front_end(radio: Radio, arrays: Sequence[Array]) -> Operator | None:
         return Chain(
             *(Thumbnail(path.array, path.station) for path in own),
             Track(),
-            Fork(*map(Locate, own)),
+            Fork(*(Map((Doppler,), path.observation) for path in own)),
         )
 
     return carriers(radio, carriers_hz, follow)

@@ -13,7 +13,7 @@ from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Gap, Samples
 
-CLIPPED_SHARE = 0.01
+CLIPPED_SHARE = 0.01  # Lightning alone clips far fewer.
 CLIPPING = "clipping: lower the gain"
 
 _CHECKS_PER_S = 2000  # Samples looked at; clipping that matters shows in any subset.

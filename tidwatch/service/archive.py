@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from operator import attrgetter
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from tidwatch.config.array import Array
-from tidwatch.errors import InputError, require
+from tidwatch.errors import InputError, blaming, require
 from tidwatch.service import wiring
 from tidwatch.service.replay import Inputs
 from tidwatch.stream.feed import Batch, Feed, span_s
@@ -27,6 +28,7 @@ SLICE_S = (2 * 86400.0, 10 * 86400.0)  # Shorter is mostly lead; longer takes to
 
 _TAIL_S = 12 * 3600.0  # Nearly every event ends within this; for the rest a slice runs again.
 _BATCH_RECORDS = 1000  # Enough to make the hand-over between threads cheap.
+_LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 _time_s = attrgetter("time_s")
 
 
@@ -37,19 +39,10 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         raise InputError("give --workers or --scheduler, not both")
     distributed = require("distributed", extra="dask")
     with ExitStack() as stack:
-        target = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-            )
-        )
-        try:
+        local = partial(distributed.LocalCluster, n_workers=workers, threads_per_worker=1, **_LOCAL)
+        target = scheduler or stack.enter_context(local(silence_logs=logging.CRITICAL))
+        with blaming(f"cannot reach a Dask scheduler at {scheduler}", OSError):
             client = distributed.Client(target, timeout=10 if scheduler else 120)
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
         yield stack.enter_context(client)
 
 

@@ -10,7 +10,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario, instruments
 from tidwatch.sim.ionosphere import Wave
@@ -39,10 +39,8 @@ def simulate(name: str, seed: int, start: str, out: Path, file_format: str | Non
         raise InputError(f"{out}: the folder is not empty")
     if file_format not in (None, *format_names()):
         raise InputError(f"--format {file_format}: choose from {', '.join(format_names())}")
-    try:
+    with blaming("--start"):
         start_s = parsing.time_s(start)
-    except ValueError as error:
-        raise InputError(f"--start: {error}") from None
     simulated = simulation.scenario(name, seed, start_s)
     if file_format not in (None, TABLE) and not any(f.radio for f in simulated.feeds):
         raise InputError(f"--format {file_format}: the scenario '{name}' has no IQ to write")

@@ -15,7 +15,7 @@ from tidwatch.sinks.delivery import Delivery
 from tidwatch.sinks.store import Store, owned
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
-from tidwatch.stream.operator import Fork, Tap
+from tidwatch.stream.operator import Fork, Map
 from tidwatch.stream.records import Event
 from tidwatch.views import terminal
 from tidwatch.views.web.server import Page, listen
@@ -49,10 +49,10 @@ def open_sources(config: Config) -> tuple[list[Feed], list[Array]]:
     return feeds, list(arrays.values())
 
 
-def run(config: Config, tell: Callable[[Event], object]) -> Outcome:
+def run(config: Config, tell: Callable[[Event], None]) -> Outcome:
     """Serve until the feeds end or a signal comes. Each state of an event goes to `tell`."""
     feeds, arrays = open_sources(config)
-    watch = Fork(Tap((Event,), tell), Tap((Health,), terminal.health_log()))
+    watch = Fork(Map((Event,), tell), Map((Health,), terminal.health_log()))
     with contextlib.ExitStack() as stack:
         pages = []
         if config.page != "off":

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 WARM_UP_S = 12 * 3600.0  # The detectors' longest window.
 _SLICE_S = 600.0  # Read at a time, so that a large array's warm-up takes little memory.
 _NEWS_S = 3600.0  # A crash swallows minutes; an older event is no longer worth an alert.
-_DELAY_S = 1800.0  # How far past its observations an event's time may lie.
+_DELAY_S = 1800.0  # An event's time lies less than this past its observations.
 
 
 def warm_up(
@@ -31,13 +31,8 @@ def warm_up(
     if latest_s is None or not names or (before_s and latest_s < before_s - WARM_UP_S):
         return wiring.detectors(arrays), []
     start_s = min(latest_s, time.time()) - WARM_UP_S
-    known = [
-        event
-        for event in store.events()
-        if event.array in names
-        and event.detected_at_s < latest_s + _DELAY_S
-        and (event.time_s > start_s or (event.status != "ended" and not before_s))
-    ]
+    own = (e for e in store.events() if e.array in names and e.detected_at_s < latest_s + _DELAY_S)
+    known = [e for e in own if e.time_s > start_s or (e.status != "ended" and not before_s)]
     if not before_s:
         log.info("warming up from the store")
     detectors, replayed = wiring.detectors(arrays, known), list[Event]()

@@ -31,13 +31,8 @@ def chosen(store: Store, array: str | None, since: str | None, until: str | None
     arrays = sorted({event.array for event in events})
     if array and arrays and array not in arrays and not store.latest_s(Observation, array=array):
         raise InputError(f"--array {array}: the store has events of {', '.join(arrays[:12])}")
-    return [
-        event
-        for event in events
-        if array in (None, event.array)
-        and event.start_s < until_s
-        and (event.end_s or event.time_s) >= since_s
-    ]
+    during = (e for e in events if e.start_s < until_s and (e.end_s or e.time_s) >= since_s)
+    return [event for event in during if array in (None, event.array)]
 
 
 def write_report(

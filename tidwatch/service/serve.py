@@ -19,7 +19,7 @@ from tidwatch.sinks.mqtt import Mqtt
 from tidwatch.sinks.store import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
-from tidwatch.stream.operator import Tap
+from tidwatch.stream.operator import Map
 from tidwatch.stream.records import Record
 from tidwatch.stream.server import Server
 
@@ -112,7 +112,7 @@ async def _serve(
         for delivery in deliveries:
             delivery.wake()
 
-    graph.operator("output", Tap(STORED, announce), nodes)
+    graph.operator("output", Map(STORED, announce), nodes)
     async with contextlib.AsyncExitStack() as stack:
         for companion in outputs.companions:
             assert store

@@ -21,7 +21,7 @@ from tidwatch.sources.recording import format_of
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.health import Health
-from tidwatch.stream.operator import Chain, Fork, Tap
+from tidwatch.stream.operator import Chain, Fork, Map
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Doppler, Samples
 from tidwatch.views import terminal
@@ -36,7 +36,7 @@ def trace(
     path: Path,
     named_hz: Sequence[float],
     raster_hz: float | None,
-    see: Callable[[Doppler], object],
+    see: Callable[[Doppler], None],
     **keys: object,
 ) -> None:
     """Pass each reading to `see`, in time order. `keys` are those of `open_inputs`."""
@@ -44,7 +44,7 @@ def trace(
         carrier_hz, readings = known.trace(path)
         if others := [hz for hz in named_hz if hz != carrier_hz]:
             raise InputError(f"{path}: this is of {carrier_hz:.10g} Hz, not {others[0]:.10g}")
-        Tap((Doppler,), see).run(readings)
+        Map((Doppler,), see).run(readings)
         return
     inputs = open_inputs([path], None, None, **keys)
     feeds = [replace(f, radio=inputs.arrays[0].clocked(f.radio)) for f in inputs.feeds if f.radio]
@@ -95,7 +95,7 @@ def _carriers_hz(radio: Radio, named_hz: Sequence[float], raster_hz: float | Non
 
 
 async def _track(
-    work: Sequence[tuple[Feed, list[float]]], shorten: float, see: Callable[[Doppler], object]
+    work: Sequence[tuple[Feed, list[float]]], shorten: float, see: Callable[[Doppler], None]
 ) -> None:
     graph, troubles, sources, tracks = Graph(), Troubles(), [], []
     for feed, carriers_hz in work:
@@ -106,9 +106,9 @@ async def _track(
         )
         steps = Chain(Monitor(feed.radio.station), front_end)
         tracks.append(graph.operator(f"{feed.name} front end", steps, sources[-1:]))
-    output = Fork(Tap((Doppler,), see), Tap((Health,), troubles.see))
+    output = Fork(Map((Doppler,), see), Map((Health,), troubles.see))
     graph.operator("output", output, tracks, in_time_order=True)
     with terminal.progress("Tracking", [feed for feed, _ in work]) as reached:
-        graph.operator("progress", Tap((Samples,), lambda block: reached(block.time_s)), sources)
+        graph.operator("progress", Map((Samples,), lambda block: reached(block.time_s)), sources)
         await run_until_signal(graph)
     troubles.warn()

@@ -10,7 +10,7 @@ from tidwatch.instruments.base import instruments
 from tidwatch.operators.monitor import Monitor
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.graph import Graph, Node
-from tidwatch.stream.operator import Chain, Drop, Fork, Keyed, Operator
+from tidwatch.stream.operator import Chain, Fork, Keyed, Map, Operator
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Event, Observation, Tick
 
@@ -74,18 +74,17 @@ def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
     """
     watched = {array.name: array for array in arrays if array.detect}
 
-    def unwanted(observation: Observation) -> bool:
+    def if_wanted(observation: Observation) -> Observation | None:
         array = watched.get(observation.array)
-        return array is None or observation.station in array.exclude
+        return observation if array and observation.station not in array.exclude else None
 
-    return Chain(
-        Drop((Observation,), unwanted),
-        Keyed(
-            (Observation, Tick),
-            lambda record: None if isinstance(record, Tick) else (record.array, record.quantity),
-            lambda first: instruments()[first.quantity].events(watched[first.array], known),
-        ),
-    )
+    def key(record: Observation | Tick) -> tuple[str, str] | None:
+        return None if isinstance(record, Tick) else (record.array, record.quantity)
+
+    def make(first: Observation) -> Operator:
+        return instruments()[first.quantity].events(watched[first.array], known)
+
+    return Chain(Map((Observation,), if_wanted), Keyed((Observation, Tick), key, make))
 
 
 def add_detectors(

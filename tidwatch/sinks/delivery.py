@@ -12,10 +12,10 @@ log = logging.getLogger(__name__)
 
 Send = Callable[[Sequence[Any]], Awaitable[None]]
 
-TIMEOUT_S = 10.0  # For one request to a server.
-_BATCH_RECORDS = 500
-_IDLE_S = 5.0
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 30.0
+TIMEOUT_S = 10.0  # For one request: a busy server answers sooner, and a stop waits this long.
+_BATCH_RECORDS = 500  # Spreads a request's cost, and is little to send again after a fault.
+_IDLE_S = 5.0  # So often an idle connection is tried, to find a dead one before an alert.
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 30.0  # Quick after a blip, sparing in an outage.
 
 
 class DeliveryError(Exception):

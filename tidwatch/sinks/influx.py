@@ -17,7 +17,7 @@ from tidwatch.stream.server import Server
 
 log = logging.getLogger(__name__)
 
-_LINES_PER_REQUEST = 5000
+_LINES_PER_REQUEST = 5000  # The size of batch that InfluxDB's makers advise.
 _LOGIN = "set TIDWATCH_INFLUX_TOKEN, or TIDWATCH_INFLUX_USER and TIDWATCH_INFLUX_PASSWORD"
 _ADVICE = {401: _LOGIN, 403: _LOGIN, 404: "create the database, or correct the address"}
 

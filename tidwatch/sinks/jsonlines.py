@@ -7,33 +7,21 @@ from tidwatch.stream import utc
 from tidwatch.stream.records import Event
 
 SCHEMA = 1
+_IDENTITY = ("id", "status", "kind", "scale", "array", "instrument", "stations")
+_MEASURES = (
+    *("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg", "period_s"),
+    *("wavelength_km", "amplitude", "unit", "coherence", "false_alarms_per_day", "flags"),
+)
 
 
 def event_fields(event: Event) -> dict[str, Any]:
     """Return an event's public fields, as docs/formats.md lists them."""
+    times_s = {"start": event.start_s, "detected_at": event.detected_at_s, "end": event.end_s}
     return {
         "schema": SCHEMA,
-        "id": event.id,
-        "status": event.status,
-        "kind": event.kind,
-        "scale": event.scale,
-        "array": event.array,
-        "instrument": event.instrument,
-        "stations": list(event.stations),
-        "start": utc.iso(event.start_s),
-        "detected_at": utc.iso(event.detected_at_s),
-        "end": None if event.end_s is None else utc.iso(event.end_s),
-        "speed_m_s": event.speed_m_s,
-        "speed_interval_m_s": event.speed_interval_m_s and list(event.speed_interval_m_s),
-        "azimuth_deg": event.azimuth_deg,
-        "azimuth_error_deg": event.azimuth_error_deg,
-        "period_s": event.period_s,
-        "wavelength_km": event.wavelength_km,
-        "amplitude": event.amplitude,
-        "unit": event.unit,
-        "coherence": event.coherence,
-        "false_alarms_per_day": event.false_alarms_per_day,
-        "flags": list(event.flags),
+        **{name: getattr(event, name) for name in _IDENTITY},
+        **{name: None if at_s is None else utc.iso(at_s) for name, at_s in times_s.items()},
+        **{name: getattr(event, name) for name in _MEASURES},
         **event.details,
     }
 

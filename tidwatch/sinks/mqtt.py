@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Collection, Container, Iterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import aiomqtt
 
@@ -15,11 +15,12 @@ from tidwatch.stream.health import Health
 from tidwatch.stream.records import Event, Observation, Record
 from tidwatch.stream.server import Server
 
-_IN_FLIGHT = 10
+_IN_FLIGHT = 10  # aiomqtt warns of more pending calls than this.
 
 _Message = tuple[str, str, bool]  # Topic, payload, and whether it is retained.
 
 
+@dataclass
 class Mqtt:
     """Publishes alerts, each array's state, changes of health, and this node's observations.
 
@@ -27,50 +28,41 @@ class Mqtt:
     out, which a hub's incoming stations must not be among.
     """
 
+    server: Server
+    node: str
+    store: Store
+    arrays: Collection[str] = ()
+    shared: Container[str] = ()
+
     name = "mqtt"
 
-    def __init__(
-        self,
-        server: Server,
-        node: str,
-        store: Store,
-        arrays: Collection[str] = (),
-        shared: Container[str] = (),
-    ) -> None:
-        self.kinds: tuple[type, ...] = (Event, Health, Observation) if shared else (Event, Health)
-        self._server = server
-        self._status_topic = broker.topic("status", node)
-        self._node = node
-        self._store = store
-        self._arrays = arrays
-        self._shared = shared
+    def __post_init__(self) -> None:
+        self.kinds: tuple[type, ...] = (Event, Health, *[Observation] * bool(self.shared))
+        self._status_topic = broker.topic("status", self.node)
         self._alerts: dict[str, Event] = {}
         self._health: dict[str, str] = {}
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[Send]:
         will = aiomqtt.Will(self._status_topic, "offline", qos=1, retain=True)
-        events = await asyncio.to_thread(self._store.events)
+        events = await asyncio.to_thread(self.store.events)
         self._alerts = {e.id: e for e in events if e.is_alert and e.status != "ended"}
         online = (self._status_topic, "online", True)
         try:
-            async with broker.client(self._server, will=will, timeout=TIMEOUT_S) as client:
+            async with broker.client(self.server, will=will, timeout=TIMEOUT_S) as client:
 
                 async def publish(messages: Sequence[_Message]) -> None:
                     for start in range(0, len(messages), _IN_FLIGHT):
-                        await asyncio.gather(
-                            *(
-                                client.publish(topic, payload, qos=1, retain=retain)
-                                for topic, payload, retain in messages[start : start + _IN_FLIGHT]
-                            )
-                        )
+                        flight = messages[start : start + _IN_FLIGHT]
+                        sent = (client.publish(to, text, 1, retain) for to, text, retain in flight)
+                        await asyncio.gather(*sent)
 
                 async def send(records: Sequence[Record]) -> None:
                     health = dict(self._health)
                     await publish([m for record in records for m in self._messages(record, health)])
                     self._health = health
 
-                await publish([online, *map(self._state, self._arrays)])
+                await publish([online, *map(self._state, self.arrays)])
                 # Iterating ends in an error once the connection is lost, even an idle one.
                 watch = asyncio.ensure_future(anext(client.messages))
 
@@ -88,7 +80,7 @@ class Mqtt:
                 await publish([(self._status_topic, "offline", True)])
         except (aiomqtt.MqttError, OSError) as error:
             raise DeliveryError(
-                f"cannot publish to {self._server}: {broker.explain(error)}"
+                f"cannot publish to {self.server}: {broker.explain(error)}"
             ) from error
 
     def _messages(self, record: Record, health: dict[str, str]) -> Iterator[_Message]:
@@ -101,12 +93,12 @@ class Mqtt:
                 if record.status == "ended":
                     del self._alerts[record.id]
                 yield self._state(record.array)
-            case Observation() if record.station in self._shared:
+            case Observation() if record.station in self.shared:
                 topic = broker.topic(record.array, "observations", record.station)
                 yield topic, broker.encode(record), False
             case Health():
                 # A radio serves every array, so its troubles go under the node.
-                under = (record.array, "health") if record.array else ("health", self._node)
+                under = (record.array, "health") if record.array else ("health", self.node)
                 topic = broker.topic(*under, subject := str(record.subject))
                 if health.get(topic) != record.state:
                     health[topic] = record.state

@@ -10,7 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
 
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.stream.health import Health, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
@@ -58,10 +58,8 @@ class Store:
             raise InputError(f"{path}: there is no store here")
         self.path = path
         self._lock = threading.Lock()
-        try:
+        with blaming(f"{path}: cannot open the store", sqlite3.Error):
             self._db = sqlite3.connect(path, check_same_thread=False, timeout=30)
-        except sqlite3.Error as error:
-            raise InputError(f"{path}: cannot open the store: {error}") from error
         try:
             self._prepare()
         except InputError:
@@ -248,11 +246,8 @@ class Keep(Operator):
 def _encode(record: Any) -> tuple[str, float, str, str]:
     name, identity = _KINDS[type(record)]
     values = ((each, getattr(record, each.name)) for each in fields(record))
-    body = {
-        _STORED_AS.get(each.name, each.name): value
-        for each, value in values
-        if value is not None or each.default
-    }
+    named = ((each, _STORED_AS.get(each.name, each.name), value) for each, value in values)
+    body = {key: value for each, key, value in named if value is not None or each.default}
     if isinstance(record, Health):
         body["subject"] = text = str(record.subject)
         if Subject.parse(text, record.array) != record.subject:  # As for a station named "link 1".

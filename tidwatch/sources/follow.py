@@ -16,11 +16,13 @@ from tidwatch.stream.health import Health, Part, Reporter, Subject
 from tidwatch.stream.records import Observation, Record
 from tidwatch.textfile import head, whole_lines_only
 
-POLL_S = 2.0
-SETTLE_S = 10.0
-REMEMBERED = 200_000
+POLL_S = 2.0  # Far shorter than any cadence, and a look costs one `stat` a file.
+SETTLE_S = 10.0  # Longer than a program pauses while it writes one file.
+REMEMBERED = 200_000  # Days of most files' rows, in some twenty megabytes.
 
 _REST_PER_READING = 10  # Keeps a long file that is read again and again to a tenth of a core.
+
+_Read = Callable[[Path], Iterable[Record]]
 
 
 @dataclass
@@ -38,19 +40,11 @@ class Follower:
     changing. A file counts as bad once it has been unreadable for as long.
     """
 
-    def __init__(
-        self,
-        name: str,
-        files: Callable[[], Iterable[Path]],
-        read: Callable[[Path], Iterable[Record]],
-    ) -> None:
-        self._name = name
-        self._list = files
-        self._read = read
+    def __init__(self, name: str, files: Callable[[], Iterable[Path]], read: _Read) -> None:
+        self._name, self._list, self._read = name, files, read
         self._files: dict[Path, _File] = {}
         self._faults: dict[Path, str] = {}
-        self._reporter = Reporter()
-        self._seen = _Seen()
+        self._reporter, self._seen = Reporter(), _Seen()
 
     async def batches(self) -> AsyncGenerator[Batch, None]:
         """Poll for ever."""

@@ -20,15 +20,15 @@ from tidwatch.stream.server import Server
 
 log = logging.getLogger(__name__)
 
-MAX_STATIONS = 200  # In one array.
+MAX_STATIONS = 200  # In one array: the search's cost grows with the square of this.
 MAX_MESSAGES_PER_S = 20.0  # From one station...
 MAX_BACKLOG = 100_000  # ...beyond this many at once, which is over a month of Doppler readings.
-MAX_AHEAD_S = 86400.0
+MAX_AHEAD_S = 86400.0  # More than a wrong time zone can explain.
 
-_RETRY_S = 2.0
-_REPORT_S = 10.0
-_FORGET_S = 86400.0
-_BATCH_MESSAGES = 500
+_RETRY_S = 2.0  # The broker holds the messages meanwhile, so only the delay is at stake.
+_REPORT_S = 10.0  # A flood of bad messages then writes six lines a minute.
+_FORGET_S = 86400.0  # A station may be silent all day and still belong.
+_BATCH_MESSAGES = 500  # Spreads the cost of the store's transaction.
 _QUEUE_MESSAGES = 20_000  # Only messages of QoS 0 can fill it: the rest wait on the broker.
 _SUBJECT = Subject(Part.SOURCE, "mqtt source")
 
@@ -65,12 +65,8 @@ async def _batches(server: Server, node: str, gate: "Gate") -> AsyncGenerator[Ba
     trouble = None
     while True:
         try:
-            client = broker.client(
-                server,
-                identifier=f"tidwatch-{node}",
-                clean_session=False,
-                max_queued_incoming_messages=_QUEUE_MESSAGES,
-            )
+            session = {"identifier": f"tidwatch-{node}", "clean_session": False}
+            client = broker.client(server, **session, max_queued_incoming_messages=_QUEUE_MESSAGES)
             acknowledge = acknowledge_by_hand(client)
             async with client:
                 await subscribe(client, gate.arrays)

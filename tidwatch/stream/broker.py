@@ -14,8 +14,8 @@ from tidwatch.stream.quantity import quantities
 from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
 
-MAX_MESSAGE_BYTES = 2048
-MAX_NAME_LENGTH = 100
+MAX_MESSAGE_BYTES = 2048  # Twice the longest honest message.
+MAX_NAME_LENGTH = 100  # Ample for a name, and it bounds topics and messages.
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=MAX_NAME_LENGTH)]
 _Number = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -56,19 +56,12 @@ class _Message(BaseModel):
 def client(server: Server, **options: Any) -> aiomqtt.Client:
     """Return a client that connects on entering ``async with``."""
     try:
-        tls = (
-            ssl.create_default_context(cafile=server.ca_file) if server.scheme == "mqtts" else None
-        )
+        secure = server.scheme == "mqtts"
+        tls = ssl.create_default_context(cafile=server.ca_file) if secure else None
     except OSError as error:
         raise aiomqtt.MqttError(f"no certificate can be read from {server.ca_file}") from error
-    return aiomqtt.Client(
-        server.host,
-        server.port,
-        username=server.user,
-        password=server.password,
-        tls_context=tls,
-        **options,
-    )
+    options |= {"username": server.user, "password": server.password, "tls_context": tls}
+    return aiomqtt.Client(server.host, server.port, **options)
 
 
 def explain(error: Exception) -> str:

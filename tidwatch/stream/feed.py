@@ -13,7 +13,7 @@ Batch = Sequence[Record]
 # A plain iterable may block: the graph reads it in a thread.
 Batches = Iterable[Batch] | AsyncGenerator[Batch, None]
 
-_BATCH_RECORDS = 250
+_BATCH_RECORDS = 250  # Spreads the cost of a queue and a thread, and still stops promptly.
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from tidwatch.stream.feed import Batch, Batches
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Record
 
-QUEUE_BATCHES = 4
+QUEUE_BATCHES = 4  # Keeps the next node busy; a batch of samples may be megabytes.
 
 _Queue = asyncio.Queue[Batch | None]  # None closes an edge.
 _time_s = attrgetter("time_s")
@@ -110,11 +110,8 @@ class Graph:
 
     def queued(self) -> dict[str, int]:
         """Return how many batches wait on each node's fullest outgoing edge."""
-        return {
-            node.name: max(queue.qsize() for _, queue in node._edges)
-            for node, _ in self._work
-            if node._edges
-        }
+        queues = {node.name: [queue for _, queue in node._edges] for node, _ in self._work}
+        return {name: max(each.qsize() for each in own) for name, own in queues.items() if own}
 
     async def run(self) -> None:
         """Run until every node has finished, or raise `NodeError` for the first that fails."""

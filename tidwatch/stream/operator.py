@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from tidwatch.stream.records import Record
@@ -79,33 +80,28 @@ class Fork(Operator):
         return [result for branch in self._branches for result in branch.finish()]
 
 
+@dataclass
 class Keyed(Operator):
     """One operator for each key, made when the key first appears.
 
     A record whose key is None goes to all, and the latest such record also to each new one.
     """
 
+    accepts: tuple[type, ...]
+    key: Callable[[Any], Hashable]
+    make: Callable[[Any], Operator]
+    _operators: dict[Hashable, Operator] = field(default_factory=dict)
+    _to_all: list[Record] = field(default_factory=list)
+
     heavy = True
 
-    def __init__(
-        self,
-        accepts: tuple[type, ...],
-        key: Callable[[Any], Hashable],
-        make: Callable[[Any], Operator],
-    ) -> None:
-        self.accepts = accepts
-        self._key = key
-        self._make = make
-        self._operators: dict[Hashable, Operator] = {}
-        self._to_all: list[Record] = []
-
     def process(self, record: Record) -> Iterable[Record]:
-        key = self._key(record)
+        key = self.key(record)
         if key is None:
             self._to_all = [record]
             return [result for each in self._operators.values() for result in each.feed([record])]
         if key not in self._operators:
-            self._operators[key] = self._make(record)
+            self._operators[key] = self.make(record)
             return self._operators[key].feed([*self._to_all, record])
         return self._operators[key].process(record)
 
@@ -113,24 +109,12 @@ class Keyed(Operator):
         return [result for each in self._operators.values() for result in each.finish()]
 
 
-class Tap(Operator):
-    """Calls a function with each accepted record, and yields nothing."""
+class Map(Operator):
+    """Yields what a function makes of each accepted record, unless that is None."""
 
-    def __init__(self, accepts: tuple[type, ...], call: Callable[[Any], object]) -> None:
+    def __init__(self, accepts: tuple[type, ...], call: Callable[[Any], Record | None]) -> None:
         self.accepts = accepts
         self._call = call
 
     def process(self, record: Record) -> Iterable[Record]:
-        self._call(record)
-        return ()
-
-
-class Drop(Operator):
-    """Passes on the accepted records, except those that are `unwanted`."""
-
-    def __init__(self, accepts: tuple[type, ...], unwanted: Callable[[Any], bool]) -> None:
-        self.accepts = accepts
-        self._unwanted = unwanted
-
-    def process(self, record: Record) -> Iterable[Record]:
-        return () if self._unwanted(record) else (record,)
+        return () if (result := self._call(record)) is None else (result,)

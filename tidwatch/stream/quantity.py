@@ -10,8 +10,8 @@ from tidwatch import registry
 class Quantity:
     """`name` is that of a table's column, and `unit` that of an event's amplitude.
 
-    Figures call it `label`, and the live page holds `hours` of it. A `differential` one is
-    measured against a reference station, so its lags mean nothing.
+    Figures call it `label`, and the live page holds `hours` of it: some ten of its usual
+    periods. A `differential` one is measured against a reference, so its lags mean nothing.
     """
 
     name: str

@@ -50,16 +50,10 @@ class Server:
             raise InputError(f"the {name} address must look like {form}")
         if parts.password is not None or parts.query:
             raise InputError(f"the {name} address must hold no secret: set {prefix}_PASSWORD")
-        return cls(
-            parts.scheme,
-            parts.hostname,
-            port or _PORTS[parts.scheme],
-            unquote(parts.path).strip("/"),
-            unquote(parts.username) if parts.username else _secret(f"{prefix}_USER"),
-            _secret(f"{prefix}_PASSWORD"),
-            _secret(f"{prefix}_TOKEN"),
-            os.environ.get(f"{prefix}_CA_FILE"),
-        )
+        user = unquote(parts.username) if parts.username else _secret(f"{prefix}_USER")
+        login = user, _secret(f"{prefix}_PASSWORD"), _secret(f"{prefix}_TOKEN")
+        place = parts.hostname, port or _PORTS[parts.scheme], unquote(parts.path).strip("/")
+        return cls(parts.scheme, *place, *login, os.environ.get(f"{prefix}_CA_FILE"))
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

@@ -16,8 +16,8 @@ from tidwatch.views import text
 from tidwatch.views.waves import Found
 
 _SUFFIXES = (".png", ".svg", ".pdf")
-_SIDE = 151
-_PHASE_BINS = 24
+_SIDE = 151  # Odd, so that a point lies at zero; about one to three pixels.
+_PHASE_BINS = 24  # Enough to show a crest's shape.
 _AXES = (
     ("cycles an hour", 3600),
     *((f"{way}, cycles per 1,000 km", 1000) for way in ("up", "east", "north")),

@@ -53,13 +53,9 @@ def print_events(events: Sequence[Event], *, as_json: bool) -> None:
     elif not events:
         print("No events.")
     else:
-        print_table(
-            (
-                *("array", "kind", "start, UTC", "alert", "end", "speed, m/s", "towards"),
-                *("period", "amplitude", "false/day", "flags"),
-            ),
-            [_row(event) for event in events],
-        )
+        times = "start, UTC", "alert", "end"
+        measures = "speed, m/s", "towards", "period", "amplitude", "false/day", "flags"
+        print_table(("array", "kind", *times, *measures), [_row(event) for event in events])
 
 
 def news(*, as_json: bool) -> Callable[[Event], None]:
@@ -128,9 +124,7 @@ def _row(event: Event) -> list[str]:
         text.moment(event.start_s),
         text.clock(event.detected_at_s if event.is_alert else None),
         text.clock(event.end_s),
-        text.speed(event.speed_m_s, event.speed_interval_m_s),
-        text.towards(event.azimuth_deg, event.azimuth_error_deg),
-        text.duration(event.period_s),
+        *text.motion(event),
         text.amplitude(event),
         text.UNKNOWN if false_alarms is None else f"{false_alarms:.1g}",
         " ".join(event.flags),

@@ -41,6 +41,12 @@ def duration(length_s: float | None) -> str:
     return f"{length_s / 3600:.0f} h" if length_s < 72 * 3600 else f"{length_s / 86400:.0f} days"
 
 
+def motion(event: Event) -> tuple[str, str, str]:
+    """Return an event's speed, direction and period, as cells of a table."""
+    how_fast = speed(event.speed_m_s, event.speed_interval_m_s)
+    return how_fast, towards(event.azimuth_deg, event.azimuth_error_deg), duration(event.period_s)
+
+
 def amplitude(event: Event) -> str:
     """Return an event's amplitude with its unit."""
     return UNKNOWN if event.amplitude is None else f"{event.amplitude:.3g} {event.unit or ''}"

@@ -1,5 +1,6 @@
 """The waves of a whole table, for the terminal."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from tidwatch.science.sounding.grid import Grid
@@ -52,32 +53,24 @@ def _summary(samples: SampleSet, grid: Grid | None) -> str:
 
 
 def _print_table(waves: list[tuple[Wave, list[str]]], unit: str) -> None:
-    def shown(number: float | None, form: str) -> str:
-        return text.UNKNOWN if number is None else form.format(number)
-
     if not waves:
         print("No significant waves.")
         return
     print()
-    terminal.print_table(
-        (
-            *("period", "wavelength", "vertical", "speed, m/s", "towards", "elevation"),
-            *("amplitude", "p", "flags"),
-        ),
-        [
-            [
-                text.duration(wave.period_s),
-                shown(wave.wavelength_km, "{:.0f} km"),
-                shown(wave.vertical_wavelength_km, "{:.0f} km"),
-                text.speed(wave.speed_m_s, wave.speed_interval_m_s),
-                text.towards(wave.azimuth_deg, wave.azimuth_error_deg),
-                shown(wave.elevation_deg, "{:+.0f}°"),
-                f"{wave.amplitude:.3g} {unit}",
-                shown(wave.p_value, "{:.1g}"),
-                " ".join(flags),
-            ]
-            for wave, flags in waves[:_MOST_LISTED]
-        ],
-    )
+    columns = "period", "wavelength", "vertical", "speed, m/s", "towards", "elevation", "amplitude"
+    rows = [[*_cells(wave, unit), " ".join(flags)] for wave, flags in waves[:_MOST_LISTED]]
+    terminal.print_table((*columns, "p", "flags"), rows)
     if waves[_MOST_LISTED:]:
         print(f"And {len(waves) - _MOST_LISTED} more, which --json lists.")
+
+
+def _cells(wave: Wave, unit: str) -> Iterator[str]:
+    def shown(number: float | None, form: str) -> str:
+        return text.UNKNOWN if number is None else form.format(number)
+
+    yield text.duration(wave.period_s)
+    yield from (shown(km, "{:.0f} km") for km in (wave.wavelength_km, wave.vertical_wavelength_km))
+    yield text.speed(wave.speed_m_s, wave.speed_interval_m_s)
+    yield text.towards(wave.azimuth_deg, wave.azimuth_error_deg)
+    yield shown(wave.elevation_deg, "{:+.0f}°")
+    yield from (f"{wave.amplitude:.3g} {unit}", shown(wave.p_value, "{:.1g}"))

@@ -8,11 +8,11 @@ from tests.jig import check_operator
 from tidwatch.errors import InputError
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.operators.doppler.clock_correction import ClockCorrection
-from tidwatch.operators.doppler.first_channel import FirstChannel
 from tidwatch.sim.radios.dongle import Crystal, Dongle
 from tidwatch.sim.radios.wideband import steady
+from tidwatch.sources.iq.samples import first_channel
 from tidwatch.stream.health import Health
-from tidwatch.stream.operator import Chain
+from tidwatch.stream.operator import Chain, Map
 from tidwatch.stream.radio import Clock, Radio
 from tidwatch.stream.records import Samples
 
@@ -53,7 +53,7 @@ def test_it_is_causal():
 
     def make():  # Thinned out, as the jig compares sample by sample.
         thin = Channelize(Radio("home", 1000.0, 0.0), [0.0], 5.0)
-        return Chain(ClockCorrection(NAMED, [810e3]), FirstChannel(), thin)
+        return Chain(ClockCorrection(NAMED, [810e3]), Map((Samples,), first_channel), thin)
 
     check_operator(make, samples, delay_s=9)
 

@@ -11,16 +11,25 @@ from tests.servers import free_port, wait_until
 from tidwatch.errors import InputError
 from tidwatch.sim.radios.rtltcp import RtlTcpServer
 from tidwatch.sources.radios import live
-from tidwatch.sources.radios.dongle import Tuning
-from tidwatch.sources.radios.rtlsdr import Usb
-from tidwatch.sources.radios.rtltcp import RtlTcp
+from tidwatch.sources.radios.rtlsdr import UsbDongle
+from tidwatch.sources.radios.rtltcp import RemoteDongle
 from tidwatch.sources.radios.timing import Arrival
 from tidwatch.stream.health import Health
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Gap, Samples
 
 RATE_HZ = 16384  # So a block is half a second.
-TUNING = Tuning(1_005_000, RATE_HZ, gain_db=20, direct_sampling=2, bias_tee=True)
+KEYS = {"station": "home", "position": (0, 0), "centre_hz": 1_005_000, "gain_db": 20}
+KEYS |= {"direct_sampling": "q", "bias_tee": True}
+
+
+def usb(**keys):
+    """No real dongle takes so low a rate, so it is set after the check."""
+    return UsbDongle(kind="rtlsdr", **KEYS, **keys).model_copy(update={"rate_hz": RATE_HZ}).driver()
+
+
+def remote(host, port, rate_hz=RATE_HZ):
+    return RemoteDongle(kind="rtl_tcp", host=host, port=port, rate_hz=rate_hz, **KEYS)
 
 
 @pytest.fixture(autouse=True)
@@ -57,13 +66,13 @@ def listen(link, until_s=None, *, pause_s=0.0):
 
 
 def test_the_true_rate_is_the_divider_s():
-    assert Tuning(0, 2_400_000).true_rate_hz == 2_400_000
-    assert Tuning(0, 1_000_000).true_rate_hz == pytest.approx(1_000_000.026, abs=0.001, rel=0)
+    assert remote("a", 1, 2_400_000).radio.rate_hz == 2_400_000
+    assert remote("a", 1, 1_000_000).radio.rate_hz == pytest.approx(1_000_000.026, abs=0.001, rel=0)
 
 
 def test_a_dongle_is_chosen_by_serial_tuned_and_closed(monkeypatch):
     library = Librtlsdr(monkeypatch, ["first", "second"], [(seconds((0, 600)), None)])
-    assert listen(Usb(TUNING, serial="second"), 10) == ([], [])
+    assert listen(usb(serial="second"), 10) == ([], [])
     assert library.calls[0] == ("open", 1)
     assert ("set_dithering", 0) in library.calls
     assert library.calls[-6:] == [
@@ -79,7 +88,7 @@ def test_a_dongle_is_chosen_by_serial_tuned_and_closed(monkeypatch):
 
 def test_an_unplugged_dongle_is_a_gap_and_is_tried_again(monkeypatch):
     Librtlsdr(monkeypatch, streams=[(seconds((0, 20)), -4), (seconds((90, 120)), None)])
-    [(at_s, missing_s, cause)], [unplugged, missing] = listen(Usb(TUNING), 110)
+    [(at_s, missing_s, cause)], [unplugged, missing] = listen(usb(), 110)
     assert (at_s, missing_s) == (20, 70)
     assert "No such device" in unplugged
     assert cause == missing == "RTL-SDR 0: cannot open it: is it plugged in?"
@@ -88,12 +97,12 @@ def test_an_unplugged_dongle_is_a_gap_and_is_tried_again(monkeypatch):
 def test_a_dongle_that_falls_silent_is_opened_again(monkeypatch):
     monkeypatch.setattr(live, "SILENT_S", 2.0)
     Librtlsdr(monkeypatch, streams=[(seconds((0, 20)), None), (seconds((40, 60)), None)])
-    assert listen(Usb(TUNING), 50)[0] == [(20, 20, "RTL-SDR 0: no samples for 2 s")]
+    assert listen(usb(), 50)[0] == [(20, 20, "RTL-SDR 0: no samples for 2 s")]
 
 
 def test_a_slow_reader_holds_the_radio_back_and_loses_nothing(monkeypatch):
     library = Librtlsdr(monkeypatch, streams=[(seconds((0, 200)), None)])
-    assert listen(Usb(TUNING), 199, pause_s=0.3) == ([], [])
+    assert listen(usb(), 199, pause_s=0.3) == ([], [])
     assert not library.streams
 
 
@@ -109,13 +118,13 @@ def test_a_slow_reader_holds_the_radio_back_and_loses_nothing(monkeypatch):
 def test_a_dongle_that_cannot_be_opened_gets_advice(monkeypatch, refusal, serial, advice):
     Librtlsdr(monkeypatch).refusals.append(refusal)
     with pytest.raises(InputError, match=advice):
-        Usb(TUNING, serial=serial).probe()
+        usb(serial=serial).probe()
 
 
 def test_rtl_tcp_is_tuned_and_its_unmarked_losses_are_found():
     whole = seconds((0, 20), (23, 50)).ravel()
     with RtlTcpServer(lambda *_: np.array_split(whole, 997)) as server:  # Cut inside samples.
-        [(at_s, missing_s, cause)], _ = listen(RtlTcp(TUNING, "127.0.0.1", server.port), 45)
+        [(at_s, missing_s, cause)], _ = listen(remote("127.0.0.1", server.port).driver(), 45)
     assert (at_s, missing_s) == (20, 3)
     assert "lost" in cause
     assert server.commands == {1: 1_005_000, 2: RATE_HZ, 3: 1, 4: 200, 8: 0, 9: 2, 14: 1}
@@ -131,7 +140,7 @@ def test_rtl_tcp_is_called_again_after_it_closes_or_falls_silent(monkeypatch):
             over.wait()
 
     with RtlTcpServer(stream) as server:
-        gaps, _ = listen(RtlTcp(TUNING, "127.0.0.1", server.port), 85)
+        gaps, _ = listen(remote("127.0.0.1", server.port).driver(), 85)
         over.set()
     assert [(at_s, missing_s, cause.split(": ")[1]) for at_s, missing_s, cause in gaps] == [
         (20, 10, "the server closed the connection"),
@@ -140,7 +149,7 @@ def test_rtl_tcp_is_called_again_after_it_closes_or_falls_silent(monkeypatch):
 
 
 def test_a_missing_server_and_another_kind_of_server_are_named():
-    assert "refused" in listen(RtlTcp(TUNING, "127.0.0.1", free_port()))[1][0]
+    assert "refused" in listen(remote("127.0.0.1", free_port()).driver())[1][0]
     with socket.create_server(("127.0.0.1", 0)) as other:
 
         def greet():
@@ -148,7 +157,7 @@ def test_a_missing_server_and_another_kind_of_server_are_named():
                 client.sendall(b"HTTP/1.1 400 Bad Request\r\n")
 
         threading.Thread(target=greet).start()
-        _, [state] = listen(RtlTcp(TUNING, *other.getsockname()))
+        _, [state] = listen(remote(*other.getsockname()).driver())
     assert "not an rtl_tcp server" in state
 
 

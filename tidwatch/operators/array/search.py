@@ -87,10 +87,8 @@ class Search(Operator):
         rows: Indices,
         filtered: Floats,
     ) -> Iterator[Lag | Slowness]:
-        stations, positions_m = (
-            tuple(traces.stations[row] for row in rows),
-            traces.positions_m[rows],
-        )
+        stations = tuple(traces.stations[row] for row in rows)
+        positions_m = traces.positions_m[rows]
         step_s, period = traces.step_s, band_s / traces.step_s
         grid, reach = planewave.search_space(geometry.aperture_m(positions_m), band_s, step_s)
         pairs = beam.Pairs.correlate(filtered, positions_m, step_s, window, reach)
@@ -99,17 +97,8 @@ class Search(Operator):
         steady = self._holds_steady(look, lags, band_s, periods, period)
         if periods == _REPORTED_WINDOW:
             for later, lag, height in zip(range(1, len(stations)), lags, heights, strict=False):
-                lag_s, leader = float(lag * step_s), stations[0]
-                yield Lag(
-                    traces.array,
-                    stations[later],
-                    leader,
-                    traces.time_s,
-                    band_s,
-                    lag_s,
-                    float(height),
-                    steady,
-                )
+                pair, lag_s = (stations[later], stations[0]), float(lag * step_s)
+                yield Lag(traces.array, *pair, traces.time_s, band_s, lag_s, float(height), steady)
         if not steady:
             return
 

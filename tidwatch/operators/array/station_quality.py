@@ -10,12 +10,12 @@ from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Silence, Traces
 
-_SILENT_S = 1800.0  # Or more, for a station that reports seldom.
-_JUDGED_S = 2 * 3600.0
-_CHANGE_S = 300.0  # Restlessness is the median change over this long.
-_NOISY_OVER_MEDIAN = 5.0
-_DEAD_UNDER_MEDIAN = 20.0
-_OFFSET_OVER_MEDIAN = 50.0
+_SILENT_S = 1800.0  # Longer than a usual fade; more for a station that reports seldom.
+_JUDGED_S = 2 * 3600.0  # Several cycles of most waves, and yet a fault is forgiven the same night.
+_CHANGE_S = 300.0  # Changes are taken over half the shortest period, where a wave's are largest.
+_NOISY_OVER_MEDIAN = 5.0  # A wave's size differs between paths, but by less than this.
+_DEAD_UNDER_MEDIAN = 20.0  # So still a trace is a ground wave, or a stuck receiver.
+_OFFSET_OVER_MEDIAN = 50.0  # Far beyond any swing, so that only a mistuned receiver is named.
 
 
 class StationQuality(Operator):
@@ -69,13 +69,8 @@ class StationQuality(Operator):
             )
         usable = [state in ("ok", "offset") for state in self._states.values()]
         state = "ok" if spans_a_plane(traces.positions_m[usable]) else _why_blind(sum(usable))
-        yield Health(
-            Subject(Part.ARRAY, traces.array),
-            traces.time_s,
-            state,
-            traces.array,
-            {"stations": sum(usable)},
-        )
+        whole = Subject(Part.ARRAY, traces.array)
+        yield Health(whole, traces.time_s, state, traces.array, {"stations": sum(usable)})
 
 
 def _state(restless: float, usual: float, offset: float) -> str:

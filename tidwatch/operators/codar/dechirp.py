@@ -82,14 +82,8 @@ class Dechirp(Operator):
         self._summed, self._powers = [], np.zeros(1)
         middle_s = (sum(numbers) / len(numbers) + 0.5) * sweep.period_s
         time_s = float(round(middle_s + fmcw.lead_s(sweep.frequency_hz, sweep.slope_hz_s)))
-        yield Echoes(
-            time_s,
-            sweep.frequency_hz,
-            cell_km,
-            snrs_db,
-            max((self._window(numbers[0]) + 1) * INTEGRATION_S - time_s, 0.0),
-            self._offset_s,
-        )
+        delay_s = max((self._window(numbers[0]) + 1) * INTEGRATION_S - time_s, 0.0)
+        yield Echoes(time_s, sweep.frequency_hz, cell_km, snrs_db, delay_s, self._offset_s)
         if self._seeks:
             self._steer(snrs_db)
 

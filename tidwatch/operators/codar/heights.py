@@ -13,10 +13,10 @@ from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation
 
-_MEMORY_S = 1200.0
-_FASTEST_KM_S = 0.1
-_STEP_ERRORS = 4.0
-_INTEGRATIONS_KEPT = 60
+_MEMORY_S = 1200.0  # Ten integrations; after that the layer may be anywhere.
+_FASTEST_KM_S = 0.1  # About the fastest that a large TID lifts the layer.
+_STEP_ERRORS = 4.0  # Noise alone hardly ever steps so far.
+_INTEGRATIONS_KEPT = 60  # Two hours, in which an F echo moves and an E echo does not.
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,12 +18,12 @@ from tidwatch.stream.operator import Operator
 from tidwatch.stream.radio import Clock, Radio
 from tidwatch.stream.records import Samples
 
-CHANNEL_RATE_HZ = 1000.0
+CHANNEL_RATE_HZ = 1000.0  # Holds a carrier that is up to 400 Hz off its channel.
 
-_HOP_S = 0.5
-_FRAME_HOPS = 16
-_LOST_FRAMES = SHORTEST_HISTORY + 4
-_SEARCH_AGAIN_S = 30.0
+_HOP_S = 0.5  # Long enough to read a phase, and short against a crystal's wander.
+_FRAME_HOPS = 16  # Eight seconds, which is most of this operator's delay.
+_LOST_FRAMES = SHORTEST_HISTORY + 4  # A new consensus gets time to form, and half a minute more.
+_SEARCH_AGAIN_S = 30.0  # A survey of the whole band is costly.
 _UNTUNED_HZ = 100.0  # Channels stay on their raster, which is cheaper, for shifts under this...
 _RETUNE_HZ = 250.0  # ...and are laid out afresh once the clock has drifted this far from them.
 
@@ -136,10 +136,8 @@ class _Lock:
     def take(self, piece: Samples) -> Iterator[Samples]:
         for block in self._channelize.process(piece):
             held = self._held
-            if held and (held.anchor_s, held.first + len(held.data)) == (
-                block.anchor_s,
-                block.first,
-            ):
+            follows = held and (held.anchor_s, held.first + len(held.data))
+            if held and follows == (block.anchor_s, block.first):
                 block = replace(held, data=np.concatenate([held.data, block.data]))
             hop = max(1, round(_HOP_S * block.rate_hz))
             step = _FRAME_HOPS * hop

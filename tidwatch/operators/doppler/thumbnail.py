@@ -41,11 +41,6 @@ class Thumbnail(Operator):
             self._middle = len(power) // 2 if abs(peak - len(power) // 2) < width / 4 else peak
         first = max(0, min(self._middle - width // 2, len(power) - width))
         shown_db = np.resize(power_db[first : first + width], (BINS, group)).max(axis=1)
-        yield Column(
-            self._array,
-            self._station,
-            record.time_s,
-            float(record.offsets_hz[first]) + bin_hz * (group - 1) / 2,
-            bin_hz * group,
-            tuple(np.rint(shown_db).astype(int).tolist()),
-        )
+        first_hz = float(record.offsets_hz[first]) + bin_hz * (group - 1) / 2
+        levels_db = tuple(np.rint(shown_db).astype(int).tolist())
+        yield Column(self._array, self._station, record.time_s, first_hz, bin_hz * group, levels_db)

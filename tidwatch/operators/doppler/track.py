@@ -133,10 +133,8 @@ class Track(Operator):
     def _choose(self, step: _Step, on_path: int) -> tracking.Peak | None:
         """Return the sky wave, or the ground wave when that is all there is, or None in a fade."""
         spectrum, ground = step.spectrum, step.ground
-        step_hz, resolution_hz = (
-            tracking.typical_step_hz(spectrum.carrier_hz),
-            1 / spectrum.window_s,
-        )
+        step_hz = tracking.typical_step_hz(spectrum.carrier_hz)
+        resolution_hz = 1 / spectrum.window_s
         reach_hz = max(step_hz, resolution_hz, min(2 * self._spread_hz, 4 * step_hz))
         sky = tracking.measure_peak(
             step.sky_power, spectrum.offsets_hz, on_path, reach_hz, spectrum.window_s

@@ -99,19 +99,11 @@ class LofarTrack(EventTrack):
         assert event.speed_m_s
         assert event.period_s
         east_s_m, north_s_m = geometry.slowness(event.speed_m_s, event.azimuth_deg or 0.0).tolist()
-        yield Slowness(
-            event.array,
-            event.time_s,
-            60.0 * 2 ** round(math.log2(event.period_s / 60)),
-            round(event.time_s - event.start_s),
-            event.stations,
-            east_s_m,
-            north_s_m,
-            event.period_s,
-            event.coherence or 0.0,
-            event.false_alarms_per_day or 0.0,
-            event.false_alarms_per_day or 0.0,
-        )
+        band_s = 60.0 * 2 ** round(math.log2(event.period_s / 60))
+        window = event.array, event.time_s, band_s, round(event.time_s - event.start_s)
+        chance = event.false_alarms_per_day or 0.0
+        wave = east_s_m, north_s_m, event.period_s, event.coherence or 0.0
+        yield Slowness(*window, event.stations, *wave, chance, chance)
 
     @property
     def _significant(self) -> bool:
@@ -161,12 +153,7 @@ class LofarTrack(EventTrack):
         if not self._aligned or abs(geometry.turn_deg(self._aligned[0], found.azimuth_deg)) > 1:
             # A point with no height is taken to be straight above its station.
             site_deg = self._rules.site_deg if searched.alt_km else found.first_deg
-            height_km = geomagnetic.aligned_at_km(
-                site_deg,
-                found.first_deg,
-                searched.alt_km or 1.0,
-                found.azimuth_deg,
-                found.span_s[0],
-            )
+            sight = site_deg, found.first_deg, searched.alt_km or 1.0
+            height_km = geomagnetic.aligned_at_km(*sight, found.azimuth_deg, found.span_s[0])
             self._aligned = (found.azimuth_deg, height_km)
         return self._aligned[1]

@@ -50,20 +50,10 @@ class Fit(Operator):
             & (np.abs(np.log2(period_s / tuned_s)) <= _FARTHEST_OCTAVES)
         )
         if passed.any():
-            yield Fits(
-                record.time_s,
-                record.stations,
-                record.times_s[found.cell],
-                tuned_s,
-                period_s,
-                found.wave_vector,
-                errors,
-                amplitude,
-                coherence,
-                found.evidence,
-                record.centres_deg[found.cell],
-                record.drifts_m_s[found.cell],
-            )[passed]
+            when = record.time_s, record.stations, record.times_s[found.cell], tuned_s
+            wave = period_s, found.wave_vector, errors, amplitude, coherence, found.evidence
+            where = record.centres_deg[found.cell], record.drifts_m_s[found.cell]
+            yield Fits(*when, *wave, *where)[passed]
 
 
 def _errors(found: Waves) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from tidwatch.science.lofar.differential import Coefficients
 from tidwatch.science.types import Floats, Mask
 
-FRAME_S = 120.0
+FRAME_S = 120.0  # Two of the shortest periods; a shorter frame adds work and little speed.
 VALUE, TIME, LAT, LON = range(4)
 
 

@@ -12,12 +12,12 @@ from tidwatch.science.types import Floats
 from tidwatch.stream.health import Health, Part, Reporter, Subject
 from tidwatch.stream.operator import Operator
 
-FEWEST_STATIONS = 6
+FEWEST_STATIONS = 6  # Enough to fit a wave and an offset, with some left to test them.
 
-_MEMORY_S = 3600.0
+_MEMORY_S = 3600.0  # Long enough for a share of 5 % to be several columns at any cadence.
 _FARTHEST_M = 120e3  # Takes in LOFAR's Dutch stations, and none of those abroad.
-_QUIETEST_TECU = 1e-5
-_RECENT_COLUMNS = 36
+_QUIETEST_TECU = 1e-5  # A hundredth of real noise; it only keeps the weights finite.
+_RECENT_COLUMNS = 36  # Some minutes, in which the layout hardly turns.
 
 
 class Reject(Operator):

@@ -80,16 +80,8 @@ class Transform(Operator):
             oldest = min(at[0] - _reach(each_s / past.step_s) for each_s, at in due.items())
             yield from self._cells(past.from_column(oldest - _MARGIN), due)
         span_s = (past.since * past.step_s, past.stop * past.step_s)
-        yield Searched(
-            past.array,
-            past.time_s,
-            span_s,
-            final,
-            past.alt_km,
-            tuned_s,
-            strides * past.step_s,
-            past.faults,
-        )
+        cells_s = tuned_s, strides * past.step_s
+        yield Searched(past.array, past.time_s, span_s, final, past.alt_km, *cells_s, past.faults)
 
     def _due(self, past: Epochs, tuned_s: float, stride: int, *, final: bool) -> range:
         """Return the columns at which a period is to be sampled now."""
@@ -132,19 +124,9 @@ class Transform(Operator):
         ratios = np.abs(now - now[:, [hub]]) ** 2 / (sigmas**2 + sigmas[hub] ** 2)
         passed = np.median(ratios[:, remote], axis=1) > self._snr * gains**2
         if passed.any():
-            yield Cells(
-                past.time_s,
-                past.step_s,
-                stations,
-                sigmas,
-                remote,
-                times_s[passed],
-                tuned_s[passed],
-                gains[passed],
-                now[passed],
-                later[passed],
-                *_layouts(past, rows, times_s[passed]),
-            )
+            kept = times_s[passed], tuned_s[passed], gains[passed], now[passed], later[passed]
+            layouts = _layouts(past, rows, times_s[passed])
+            yield Cells(past.time_s, past.step_s, stations, sigmas, remote, *kept, *layouts)
 
 
 def _reach(period: float) -> int:

@@ -186,15 +186,12 @@ class _Search:
             with_sidebands = self._samples.flat - self._joint.waves.sum(axis=0)
             span_s, gain = _clearest(self._samples, self._joint.waves[row], with_sidebands)
             stray = 2 * variance * max(peak.noise.patches - 2, 1)
+            wave = describe(self._samples, frequencies, float(amplitude), covariance)
+            wave = replace(wave, span_s=span_s, peak_amplitude=float(gain * amplitude))
+            p_value = max(math.exp(log_chance), _SMALLEST_P)
+            coherence = peak.explained / (peak.explained + stray)
             found.append(
-                replace(
-                    describe(self._samples, frequencies, float(amplitude), covariance),
-                    p_value=max(math.exp(log_chance), _SMALLEST_P),
-                    ambiguous=peak.ambiguous,
-                    coherence=peak.explained / (peak.explained + stray),
-                    span_s=span_s,
-                    peak_amplitude=float(gain * amplitude),
-                )
+                replace(wave, p_value=p_value, ambiguous=peak.ambiguous, coherence=coherence)
             )
         return found
 

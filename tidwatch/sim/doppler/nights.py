@@ -13,11 +13,6 @@ from tidwatch.stream import utc
 
 START_S = utc.seconds("2020-12-10T00:30:00Z")  # In winter, so that all nine hours are dark.
 DURATION_S = 9 * 3600.0  # Room for the longest packet, with background before it.
-# Speeds in m/s and directions of the twelve events in Table 2 of Trop et al. (2025).
-TROP_EVENTS = (
-    (478, 180), (673, 135), (358, 157.5), (150, 315), (267, 135), (538, 180),
-    (335, 135), (859, 225), (332, 225), (229, 315), (418, 225), (299, 180),
-)  # fmt: skip
 
 
 def quiet(seed: int) -> Ring:

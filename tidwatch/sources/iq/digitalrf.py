@@ -3,7 +3,7 @@
 import itertools
 import logging
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tidwatch.errors import InputError, require
+from tidwatch.errors import HDF5_ERRORS, InputError, blaming, require
 from tidwatch.science.geometry import on_earth
 from tidwatch.science.types import Complexes
 from tidwatch.sources.iq.encoding import SampleType, unbroken
@@ -63,14 +63,8 @@ def read(path: Path, given: Metadata) -> list[Feed]:
     return feeds
 
 
-@contextmanager
-def _reading(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{folder}: cannot read this Digital RF channel: {error}") from error
+def _reading(folder: Path) -> AbstractContextManager[None]:
+    return blaming(f"{folder}: cannot read this Digital RF channel", *HDF5_ERRORS)
 
 
 def _library() -> Any:

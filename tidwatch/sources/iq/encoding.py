@@ -15,7 +15,7 @@ from tidwatch.science.channelizer import as_complex
 from tidwatch.sources.iq.samples import block_samples
 from tidwatch.stream.records import Samples
 
-MAX_CHANNELS = 256
+MAX_CHANNELS = 256  # More than any radio has, so a larger count is a damaged header.
 
 _THREE_BYTES = np.dtype([("low", "u1"), ("high", "<i2")])
 

@@ -24,8 +24,8 @@ _STAMP = struct.Struct("<BxII")  # Seconds since the last fix; second of the wee
 _NO_FIX = 255
 _WEEK_S = 7 * 86400
 _FIRST_WEEK_S = 315_964_800 - 18  # GPS time has led UTC by 18 s since 2017.
-_SURVEYED_CHUNKS = 500
-_CHUNK_SAMPLES = 512
+_SURVEYED_CHUNKS = 500  # Twenty seconds: past the stale stamps, and quick to read.
+_CHUNK_SAMPLES = 512  # As the receiver sends them.
 _SLIP_S = 0.02  # Less than a chunk lasts at any of the receiver's rates.
 
 

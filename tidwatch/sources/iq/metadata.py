@@ -18,8 +18,8 @@ from tidwatch.stream.records import Samples
 
 log = logging.getLogger(__name__)
 
-MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100e6
-MAX_CENTRE_HZ = 1e11
+MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 100e6  # Beyond these, a rate is a slip of the unit.
+MAX_CENTRE_HZ = 1e11  # Likewise.
 
 _DATE = r"(?P<year>(?:19|20)\d\d)-?(?P<month>\d\d)-?(?P<day>\d\d)"
 _CLOCK = r"(?P<hour>\d\d)[-:]?(?P<minute>\d\d)[-:]?(?P<second>\d\d(?:\.\d+)?)"
@@ -33,12 +33,6 @@ _TIMES = (
 _SCALED = r"(?<![\d.,])(\d+(?:[.,]\d+)?) ?([kMG]?)"
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NO_STATION = {"sdrsharp", "hdsdr", "sdruno", "sdrconnect", "gqrx", "baseband", "iq", "rf", "fc"}
-_OPTIONS = {
-    "sample_type": "--sample-type",
-    "rate_hz": "--rate",
-    "centre_hz": "--centre",
-    "start": "--start",
-}
 
 
 @dataclass(frozen=True)
@@ -60,9 +54,10 @@ class Metadata:
         wanted = (*more, "rate_hz", "centre_hz", "start")
         missing = [key for key in wanted if getattr(self, key) is None]
         if missing or self.start is None or self.centre_hz is None or self.rate_hz is None:
+            flags = ("--" + key.removesuffix("_hz").replace("_", "-") for key in missing)
             raise InputError(
                 f"{path}: the recording does not say everything: give "
-                f"{', '.join(_OPTIONS[key] for key in missing)} ({', '.join(missing)} in a config)"
+                f"{', '.join(flags)} ({', '.join(missing)} in a config)"
             )
         if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
             limits = f"{MIN_RATE_HZ:.0f} to {MAX_RATE_HZ:,.0f}"

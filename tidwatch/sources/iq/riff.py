@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from tidwatch.errors import InputError
 from tidwatch.sources.iq.encoding import SampleType, cut_short
+from tidwatch.textfile import signature
 
 UNKNOWN_SIZE = 0xFFFFFFFF
 HEADER = struct.Struct("<4sI")
@@ -31,10 +32,7 @@ class Chunk(NamedTuple):
 
 def is_wav(path: Path) -> bool:
     """Return whether `path` starts as a WAV file does."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(12)
+    start = signature(path)
     return start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:] == b"WAVE"
 
 

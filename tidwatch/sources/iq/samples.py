@@ -14,7 +14,7 @@ from tidwatch.stream.records import Gap, Samples
 MISSING = "missing from the recording"
 NAMED_TO_S = 1.0  # A file's name, or the clock of a recording program, is no better than this.
 
-_FILL_S = 2.0
+_FILL_S = 2.0  # Noise and clipping never hold one value for so long.
 _LARGEST = 1e12  # No converter gives more, and sums of squares stay within single precision.
 
 
@@ -33,6 +33,12 @@ def block_samples(rate_hz: float) -> int:
 def end_s(block: Samples) -> float:
     """Return the time of the sample that would follow a block."""
     return block.anchor_s + (block.first + len(block.data)) / block.rate_hz
+
+
+def first_channel(block: Samples) -> Samples:
+    """Return one antenna of a radio that has several, and other samples as they are."""
+    single = block.data.ndim == (2 if block.data.dtype == np.uint8 else 1)
+    return block if single else replace(block, data=np.ascontiguousarray(block.data[:, 0]))
 
 
 def with_gaps(station: str, blocks: Iterable[Samples]) -> Iterator[Batch]:

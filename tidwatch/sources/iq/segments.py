@@ -9,8 +9,8 @@ from tidwatch.sources.iq.samples import MISSING, Segment, end_s
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.records import Gap, Samples
 
-_OVERLAP_S = 2.0
-_SAME_RATE = 1e-5
+_OVERLAP_S = 2.0  # Each of two names may be a second off.
+_SAME_RATE = 1e-5  # Rates that GPS measured in two files of one receiver differ by less.
 
 
 def joined(feeds: Iterable[Feed]) -> list[Feed]:

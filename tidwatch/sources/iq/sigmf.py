@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import on_earth
 from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks
 from tidwatch.sources.iq.metadata import Metadata, from_name
@@ -22,9 +22,10 @@ from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 from tidwatch.textfile import open_text
 
-MAX_META_BYTES = 64_000_000
-MAX_FREQUENCIES = 1000
+MAX_META_BYTES = 64_000_000  # It is read whole, and must fit a small computer's memory.
+MAX_FREQUENCIES = 1000  # Each becomes a feed; a recording with more is a sweep.
 
+_MALFORMED = (TypeError, AttributeError, IndexError, OverflowError, RecursionError)
 _META, _DATA, _ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 
 
@@ -47,24 +48,14 @@ def read(path: Path, given: Metadata) -> list[Feed]:
     """Open one feed for each frequency that the captures are tuned to."""
     archived = path.suffix == _ARCHIVE
     path = path if archived else path.with_suffix(_META)
-    try:
-        recordings = _in_archive(path) if archived else [_beside(path)]
-        return [feed for meta, dataset in recordings for feed in _feeds(meta, dataset, given)]
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"{path}: {error} is missing") from error
-    except tarfile.TarError as error:
-        raise InputError(f"{path}: the archive is cut short, or is no plain tar file") from error
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        OverflowError,
-        RecursionError,
-    ) as error:
-        raise InputError(f"{path}: this is not valid SigMF: {error}") from error
+    with blaming(f"{path}: this is not valid SigMF", *_MALFORMED):
+        try:
+            recordings = _in_archive(path) if archived else [_beside(path)]
+            return [feed for meta, dataset in recordings for feed in _feeds(meta, dataset, given)]
+        except KeyError as error:
+            raise InputError(f"{path}: {error} is missing") from error
+        except tarfile.TarError as error:
+            raise InputError(f"{path}: the archive is cut short, or no plain tar file") from error
 
 
 def _beside(path: Path) -> tuple[Any, _Dataset]:
@@ -84,10 +75,8 @@ def _in_archive(path: Path) -> Iterator[tuple[Any, _Dataset]]:
             _check_size(members[name].size)
             file, data = archive.extractfile(name), members[name.removesuffix(_META) + _DATA]
             assert file
-            yield (
-                json.load(file),
-                _Dataset(path / Path(name).name, path, data.offset_data, data.size),
-            )
+            offset = data.offset_data
+            yield json.load(file), _Dataset(path / Path(name).name, path, offset, data.size)
 
 
 def _check_size(size: int) -> None:
@@ -180,14 +169,9 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
     with path.with_suffix(_DATA).open("wb") as file:
         for block in blocks:
             if (block.anchor_s, block.first) != expected:
-                moment = datetime.fromtimestamp(block.time_s, UTC)
-                captures.append(
-                    {
-                        "core:sample_start": count,
-                        "core:frequency": radio.centre_hz,
-                        "core:datetime": f"{moment:%Y-%m-%dT%H:%M:%S.%fZ}",
-                    }
-                )
+                moment = f"{datetime.fromtimestamp(block.time_s, UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
+                tuned = {"core:frequency": radio.centre_hz, "core:datetime": moment}
+                captures.append({"core:sample_start": count, **tuned})
             raw = block.data.dtype == np.uint8
             described["core:datatype"] = "cu8" if raw else "cf32_le"
             described["core:num_channels"] = 1 if raw else block.data[0].size

@@ -23,9 +23,9 @@ log = logging.getLogger(__name__)
 
 # The `auxi` chunk: start and stop as Windows' SYSTEMTIME, then the centre frequency.
 _AUXI = struct.Struct("<8H16xI")
-_AUXI_BYTES = 164
-_MAX_CHUNKS = 100
-_LEAST_ZONE_S = 900.0
+_AUXI_BYTES = 164  # As recorders write it, with room for the next file's name.
+_MAX_CHUNKS = 100  # A header has a handful; a KiwiSDR's file has one for every block.
+_LEAST_ZONE_S = 900.0  # Time zones are whole quarters of an hour.
 
 
 def read(path: Path, given: Metadata) -> list[Feed]:
@@ -49,12 +49,10 @@ def read(path: Path, given: Metadata) -> list[Feed]:
 def _from_auxi(path: Path, content: bytes) -> Metadata:
     year, month, _, day, hour, minute, second, millisecond, centre_hz = _AUXI.unpack(content)
     try:
-        start_s = datetime(
-            year, month, day, hour, minute, second, 1000 * millisecond, UTC
-        ).timestamp()
+        start = datetime(year, month, day, hour, minute, second, 1000 * millisecond, UTC)
     except ValueError:  # Some recorders leave it blank, and one puts XML there.
         return Metadata()
-    named_s = utc_in_name(path)
+    start_s, named_s = start.timestamp(), utc_in_name(path)
     if named_s is not None and abs(named_s - start_s) > _LEAST_ZONE_S - 60:
         inside = utc.iso(start_s).removesuffix("Z")
         log.warning("%s: the time in its name is used; the %s inside may be local", path, inside)
@@ -71,9 +69,8 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples], *, rf64: bool =
         *(start.hour, start.minute, start.second, start.microsecond // 1000),
         0 if radio.centre_hz % 1 else int(radio.centre_hz),
     )
-    described = riff.format_chunk(radio.rate_hz) + riff.chunk(
-        b"auxi", auxi.ljust(_AUXI_BYTES, b"\0")
-    )
+    auxi = auxi.ljust(_AUXI_BYTES, b"\0")
+    described = riff.format_chunk(radio.rate_hz) + riff.chunk(b"auxi", auxi)
 
     def header(size: int, total: int) -> bytes:
         long = rf64 or total >= riff.UNKNOWN_SIZE

@@ -15,8 +15,8 @@ from tidwatch.sources.tables import parsing
 from tidwatch.stream.echoes import Echoes
 from tidwatch.textfile import head, open_text
 
-_CELL_KM = 11.7
-_MOST_SHIFT_S = 3600.0
+_CELL_KM = 11.7  # The speed of light over an ocean radar's sweep of 25.7 kHz.
+_MOST_SHIFT_S = 3600.0  # A real radar's is minutes.
 
 
 class Ends(NamedTuple):

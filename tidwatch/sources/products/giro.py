@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tidwatch.errors import InputError
+from tidwatch.errors import blaming
 from tidwatch.science.geometry import Place
 from tidwatch.sources.recording import Format
 from tidwatch.sources.tables import parsing
@@ -24,7 +24,7 @@ _COLUMNS = re.compile(r"#\s*Time\s", re.IGNORECASE)
 _MUF_DISTANCE = re.compile(r"Distance D for MUF calculations:\s*(\d+)")
 _MISSING = ("---", "__")
 _LEAST_CONFIDENCE = 25  # Of 100. GIRO gives -1 where it is unknown, and 999 to manual scaling.
-_HEIGHTS_KM = (150.0, 800.0)
+_HEIGHTS_KM = (150.0, 800.0)  # Lower is the E region, and higher a slip of the autoscaler.
 
 # Columns that give the F region's height, best first, in lower case and without punctuation.
 _SOURCES: dict[str, Callable[[float], float]] = {
@@ -67,7 +67,7 @@ def read(path: Path, array: str) -> list[Feed]:
 def _tables(path: Path, lines: Iterable[str]) -> list[_Table]:
     tables: list[_Table] = []
     for number, line in enumerate(map(str.strip, lines), 1):
-        try:
+        with blaming(f"{path}, line {number}", OverflowError):
             if "URSI-Code" in line:
                 tables.append(_located(line))
             elif tables and (distance := _MUF_DISTANCE.search(line)):
@@ -78,8 +78,6 @@ def _tables(path: Path, lines: Iterable[str]) -> list[_Table]:
                 if not (tables and tables[-1].columns):
                     raise ValueError(f"'{line:.60}' comes before the '# Time' line of columns")
                 tables[-1].rows.append(_row(tables[-1].columns, line))
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"{path}, line {number}: {error}") from error
     return tables
 
 
@@ -123,9 +121,8 @@ def _records(table: _Table, array: str) -> Iterator[Observation | Health]:
             state = "scaled with low confidence"
         else:
             state = "ok"
-            yield Observation(
-                array, table.station, time_s, "height_km", height_km, *table.place_deg
-            )
+            measured = time_s, "height_km", height_km
+            yield Observation(array, table.station, *measured, *table.place_deg)
         if state != before:
             yield Health(Subject(Part.IONOSONDE, table.station), time_s, state, array)
         before = state

@@ -19,7 +19,7 @@ import numpy as np
 from tidwatch.config.array import Array
 from tidwatch.config.paths import heard_by
 from tidwatch.config.places import TRANSMITTERS
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, on_earth
 from tidwatch.sources.iq.encoding import SampleType, unbroken
 from tidwatch.sources.recording import Format, Recording
@@ -32,18 +32,18 @@ from tidwatch.textfile import head, open_text
 
 log = logging.getLogger(__name__)
 
-WINDOW_S = 30.0
+WINDOW_S = 30.0  # About the cadence of readings from IQ.
 
 _HEADER = re.compile(r"^\s*UTC\s*,\s*Freq\s*,.*", re.IGNORECASE | re.MULTILINE)
 _BAND_HZ = 1000.0  # A log's carrier is known to the nearest kilohertz.
-_LEAST_READINGS = 10
-_MOST_READINGS = 1000
-_FARTHEST_HZ = 10.0
-_NOISE_SCATTER_HZ = 0.15  # Median deviation within a window.
+_LEAST_READINGS = 10  # A third of a window; fewer give no fair scatter.
+_MOST_READINGS = 1000  # Bounds the memory if a log's clock stands still.
+_FARTHEST_HZ = 10.0  # Farther than the sky shifts a carrier.
+_NOISE_SCATTER_HZ = 0.15  # Median deviation in a window; a quiet carrier's is far less.
 _NOISE_WINDOWS = 10  # So many in an hour show the noise's level.
-_NOISE_MEMORY_S = 3600.0
+_NOISE_MEMORY_S = 3600.0  # The noise floor changes with the time of day.
 _LOUDEST_NOISE = 0.03  # Of full scale. Scatter above this is a disturbed sky.
-_OVER_NOISE = 5.0
+_OVER_NOISE = 5.0  # 14 dB, which noise that holds still for a while does not reach.
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,8 @@ def describe(path: Path) -> Log:
     if not frequencies:
         raise InputError(f"{path}: there are no frequencies below the header")
     place = re.search(r"(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)", heading)
-    try:
+    with blaming(str(path)):
         position_deg = on_earth(float(place[1]), float(place[2])) if place else None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
     return Log(
         path,
         stated(r"^#\s*Callsign[ \t]+(\w[\w/-]{0,40})") or stated(r"\b(N\d{7})\b") or path.stem,
@@ -110,16 +108,8 @@ def readings(grape: Log) -> Iterator[Doppler]:
         if has_carrier and had_carrier:  # Noise can hold still for one window.
             spread_hz = 1.48 * scatter_hz
             sigma_hz = max(1.25 * spread_hz / math.sqrt(len(rows)), 1e-3)
-            yield Doppler(
-                grape.carrier_hz,
-                time_s,
-                shift_hz,
-                sigma_hz,
-                spread_hz,
-                math.nan,
-                None,
-                WINDOW_S / 2,
-            )
+            shift = shift_hz, sigma_hz, spread_hz
+            yield Doppler(grape.carrier_hz, time_s, *shift, math.nan, None, delay_s=WINDOW_S / 2)
         had_carrier = has_carrier
 
 
@@ -174,12 +164,8 @@ def _rows(grape: Log) -> Iterator[tuple[float, float, float]]:
 
 def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
     """Log how the phase at a narrow band's centre turns from each second to the next."""
-    if (
-        radio.rate_hz % 1
-        or radio.rate_hz > 1000
-        or radio.centre_hz % 1000
-        or not radio.position_deg
-    ):
+    narrow = radio.rate_hz <= 1000 and not (radio.rate_hz % 1 or radio.centre_hz % 1000)
+    if not (narrow and radio.position_deg):
         raise InputError("a Grape logs one carrier, and this scenario has a whole band")
     start_s, pieces = unbroken(blocks, SampleType.named("cf32"))
     data, per_second = np.frombuffer(b"".join(pieces), "<c8"), int(radio.rate_hz)

@@ -15,13 +15,14 @@ from tidwatch.science.types import Floats
 from tidwatch.sources.products.solutions import Solutions
 from tidwatch.sources.recording import Format, Recording
 from tidwatch.stream.feed import Feed
+from tidwatch.textfile import signature
 
 _log = logging.getLogger(__name__)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MJD_1970_S = 40587 * 86400.0
 _LAST_S = 7.3e9  # The year 2200.
-_GROUND_M = (6.3e6, 6.4e6)
+_GROUND_M = (6.3e6, 6.4e6)  # From the Earth's centre, so that other units or frames show.
 
 
 class Selection(Section):
@@ -36,11 +37,8 @@ class Selection(Section):
 
 def recognises(path: Path) -> bool:
     """Return whether `path` is HDF5 with solution sets in it, or HDF5 too damaged to tell."""
-    if not path.is_file():
+    if not signature(path).startswith(_SIGNATURE):
         return False
-    with path.open("rb") as file:
-        if file.read(len(_SIGNATURE)) != _SIGNATURE:
-            return False
     try:
         with _open(path) as file:
             solsets = _groups(file).values()

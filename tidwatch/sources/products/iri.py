@@ -12,8 +12,8 @@ from tidwatch.science.sounding.samples import Columns
 from tidwatch.science.types import Floats
 
 _DAY_S = 86400
-_HOURS = np.arange(0, 24, 0.25)
-_HEIGHTS_KM = np.arange(80.0, 701.0, 4.0)
+_HOURS = np.arange(0, 24, 0.25)  # Fine enough to follow the dawn.
+_HEIGHTS_KM = np.arange(80.0, 701.0, 4.0)  # All that ionosondes see, far finer than a scale height.
 
 
 def log_density(f107_sfu: float, table: Columns) -> Floats:

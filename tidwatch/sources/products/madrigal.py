@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from tidwatch.config.array import Array
 from tidwatch.config.section import Section
-from tidwatch.errors import InputError, require
+from tidwatch.errors import HDF5_ERRORS, InputError, blaming, require
 from tidwatch.science.geometry import EARTH_RADIUS_M, on_earth
 from tidwatch.science.types import Mask
 from tidwatch.sources.recording import Format, Recording
@@ -25,15 +25,15 @@ from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.sources.tables.header import split
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
-from tidwatch.textfile import head, open_text
+from tidwatch.textfile import head, open_text, signature
 
-MOST_ROWS = 5_000_000
+MOST_ROWS = 5_000_000  # They are held in memory, and a whole day's file has far more.
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TABLE = "Data/Table Layout"
-_CHUNK_ROWS = 100_000
-_SHELL_KM = 350.0
-_LARGEST_TECU = 9000.0
+_CHUNK_ROWS = 100_000  # Read at a time: some ten megabytes.
+_SHELL_KM = 350.0  # The customary height of pierce points.
+_LARGEST_TECU = 9000.0  # Only fill values are larger.
 _CALENDAR = ("year", "month", "day", "hour", "min", "sec")
 _NAMES = ("gps_site", "gnss_type")
 _NUMBERS = ("sat_id", "gdlat", "glon", "elm", "pierce_alt", "tec", "los_tec")
@@ -69,7 +69,7 @@ class Selection(Section):
 
 def recognises(path: Path) -> bool:
     """Return whether `path` is Madrigal's HDF5, or text with its names for the columns."""
-    if not _is_hdf5(path):
+    if not signature(path).startswith(_HDF5):
         return _header(path) is not None
     try:
         with require("h5py", extra="sounding").File(path) as file:
@@ -84,7 +84,7 @@ def read(source: Recording, array: Array) -> list[Feed]:
     Each receiver and satellite is a station, such as ``g103-G05``.
     """
     path, selection, chunks, count = source.path, array.table(Selection), [], 0
-    for chunk in _hdf5_chunks(path) if _is_hdf5(path) else _text_chunks(path):
+    for chunk in _hdf5_chunks(path) if signature(path).startswith(_HDF5) else _text_chunks(path):
         chunks.append(_chosen(chunk, selection))
         if (count := count + len(chunks[-1]["tec"])) > MOST_ROWS:
             raise InputError(f"{path}: over {MOST_ROWS:,} rows; choose some with sounding.region")
@@ -94,10 +94,8 @@ def read(source: Recording, array: Array) -> list[Feed]:
             f"{path}: there is no TEC in sounding.region at {mask_deg:g}° of elevation or more"
         )
     sorter = ExternalSort()
-    try:
+    with blaming(str(path)):
         sorter.add(row for chunk in chunks for row in _observations(chunk, array.name))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
     return [sorter.feed(str(path))]
 
 
@@ -146,27 +144,16 @@ def _check_columns(path: Path, names: Collection[str]) -> None:
         )
 
 
-def _is_hdf5(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_HDF5)) == _HDF5
-
-
 def _hdf5_chunks(path: Path) -> Iterator[_Chunk]:
-    try:
-        with require("h5py", extra="sounding").File(path) as file:
-            table = file[_TABLE]
-            names = {name.lower(): name for name in table.dtype.names or ()}
-            _check_columns(path, names)
-            wanted = [name for name in (*_NAMES, *_NUMBERS, "ut1_unix") if name in names]
-            for start in range(0, len(table), _CHUNK_ROWS):
-                rows = table[start : start + _CHUNK_ROWS]
-                yield {n: rows[names[n]].astype("S" if n in _NAMES else float) for n in wanted}
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path}: the HDF5 file is damaged or incomplete: {error}") from error
+    damaged = blaming(f"{path}: the HDF5 file is damaged or incomplete", *HDF5_ERRORS)
+    with damaged, require("h5py", extra="sounding").File(path) as file:
+        table = file[_TABLE]
+        names = {name.lower(): name for name in table.dtype.names or ()}
+        _check_columns(path, names)
+        wanted = [name for name in (*_NAMES, *_NUMBERS, "ut1_unix") if name in names]
+        for start in range(0, len(table), _CHUNK_ROWS):
+            rows = table[start : start + _CHUNK_ROWS]
+            yield {n: rows[names[n]].astype("S" if n in _NAMES else float) for n in wanted}
 
 
 def _header(path: Path) -> tuple[int, str, list[str]] | None:

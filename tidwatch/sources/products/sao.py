@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import on_earth
 from tidwatch.sources.recording import Format
 from tidwatch.stream.feed import Feed
@@ -47,10 +47,8 @@ def read(path: Path, array: str, station: str | None = None) -> list[Feed]:
     rows: list[Observation] = []
     with open_text(path) as file:
         for line, groups in _records(path, file):
-            try:
+            with blaming(f"{path}, the record at line {line}", OverflowError):
                 rows += _profile(groups, array, station)
-            except (ValueError, OverflowError) as error:
-                raise InputError(f"{path}, the record at line {line}: {error}") from None
     # An ionogram that could not be scaled is a gap in a folder of them, and no fault.
     return [Feed.of(str(path), rows)] if rows else []
 

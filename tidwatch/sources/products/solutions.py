@@ -15,7 +15,7 @@ from tidwatch.stream.records import Observation
 
 _log = logging.getLogger(__name__)
 
-_BATCH_EPOCHS = 6
+_BATCH_EPOCHS = 6  # Some hundreds of observations, as in other feeds' batches.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,6 +1,6 @@
 """An RTL-SDR's settings, however it is reached."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,28 +10,6 @@ from tidwatch.stream.radio import Radio
 
 _CRYSTAL_HZ = 28_800_000
 _USB_PACKET_BYTES = 16384
-_DIRECT_SAMPLING = {"off": 0, "i": 1, "q": 2}
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """What a dongle is asked for. `direct_sampling` is 0 for off, 1 for I and 2 for Q."""
-
-    frequency_hz: int
-    rate_hz: int
-    gain_db: float | None = None
-    direct_sampling: int = 0
-    bias_tee: bool = False
-
-    @property
-    def true_rate_hz(self) -> float:
-        """The rate that the dongle's divider makes of the request."""
-        return _CRYSTAL_HZ * 2**22 / (_CRYSTAL_HZ * 2**22 // self.rate_hz & ~3)
-
-    @property
-    def block_bytes(self) -> int:
-        """About an eighth of a second."""
-        return _USB_PACKET_BYTES * max(1, round(self.rate_hz / 4 / _USB_PACKET_BYTES))
 
 
 class Dongle(LiveRadio):
@@ -44,21 +22,27 @@ class Dongle(LiveRadio):
 
     @model_validator(mode="after")
     def _can_be_tuned(self) -> Self:
-        if self.direct_sampling != "off" and self.tuning.frequency_hz > _CRYSTAL_HZ:
+        if self.direct_sampling != "off" and self.tuned_hz > _CRYSTAL_HZ:
             raise ValueError("direct sampling ends at 28.8 MHz, and an upconverter needs none")
         return self
 
     @property
-    def tuning(self) -> Tuning:
+    def tuned_hz(self) -> int:
         """What the dongle is asked for."""
-        return Tuning(
-            round(self.centre_hz + self.upconverter_hz),
-            self.rate_hz,
-            self.gain_db,
-            _DIRECT_SAMPLING[self.direct_sampling],
-            self.bias_tee,
-        )
+        return round(self.centre_hz + self.upconverter_hz)
+
+    @property
+    def direct_sampling_mode(self) -> int:
+        """As librtlsdr numbers it."""
+        return ("off", "i", "q").index(self.direct_sampling)
+
+    @property
+    def block_bytes(self) -> int:
+        """About an eighth of a second."""
+        return _USB_PACKET_BYTES * max(1, round(self.rate_hz / 4 / _USB_PACKET_BYTES))
 
     @property
     def radio(self) -> Radio:
-        return replace(super().radio, rate_hz=self.tuning.true_rate_hz)
+        """Its rate is what the dongle's divider makes of the request."""
+        divider = _CRYSTAL_HZ * 2**22 // self.rate_hz & ~3
+        return replace(super().radio, rate_hz=_CRYSTAL_HZ * 2**22 / divider)

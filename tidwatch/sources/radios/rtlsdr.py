@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tidwatch.errors import InputError, require
-from tidwatch.sources.radios.dongle import Dongle, Tuning
+from tidwatch.errors import InputError, blaming, require
+from tidwatch.sources.radios.dongle import Dongle
 from tidwatch.sources.radios.live import Deliver
 
 _ADVICE = {  # By libusb's error code.
@@ -20,20 +20,15 @@ class Usb:
 
     sample_type = "cu8"
 
-    def __init__(self, tuning: Tuning, index: int = 0, serial: str | None = None) -> None:
-        self.name = f"RTL-SDR {serial or index}"
-        self._tuning = tuning
-        self._index = index
-        self._serial = serial
+    def __init__(self, settings: "UsbDongle") -> None:
+        self.name = f"RTL-SDR {settings.serial or settings.device}"
+        self._settings = settings
         self._device: Any = None
 
     def probe(self) -> None:
         """Raise `InputError` unless the dongle is there and takes its settings."""
-        try:
-            with closing(self._open()) as device:
-                self._tune(device)
-        except OSError as error:
-            raise InputError(f"{self.name}: {error}") from error
+        with blaming(self.name, OSError), closing(self._open()) as device:
+            self._tune(device)
 
     def read(self, deliver: Deliver) -> None:
         with closing(self._open()) as device:
@@ -43,7 +38,7 @@ class Usb:
                 # pyrtlsdr's own stream() would drop blocks without a word.
                 device.read_bytes_async(
                     lambda buffer, _: deliver(buffer) or device.cancel_read_async(),
-                    self._tuning.block_bytes,
+                    self._settings.block_bytes,
                 )
             finally:
                 self._device = None
@@ -57,13 +52,13 @@ class Usb:
             radio = require("rtlsdr", extra="rtlsdr").RtlSdr
         except AttributeError as error:
             raise InputError(f"this librtlsdr is too old: install pyrtlsdrlib ({error})") from error
-        index = self._index
-        if self._serial is not None:
+        index, serial = self._settings.device, self._settings.serial
+        if serial is not None:
             # Plugging in again can change the index.
-            if self._serial not in (serials := radio.get_device_serial_addresses()):
+            if serial not in (serials := radio.get_device_serial_addresses()):
                 found = ", ".join(serials) or "none"
                 raise OSError(f"no dongle has this serial number; found {found}")
-            index = serials.index(self._serial)
+            index = serials.index(serial)
         try:
             return radio(index, dithering_enabled=False)
         except OSError as error:
@@ -71,13 +66,13 @@ class Usb:
             raise OSError(f"cannot open it: {advice}") from error
 
     def _tune(self, device: Any) -> None:
-        tuning = self._tuning
-        if tuning.direct_sampling:  # First, as the tuner cannot reach such a frequency.
-            device.set_direct_sampling(tuning.direct_sampling)
-        device.set_sample_rate(tuning.rate_hz)
-        device.set_center_freq(tuning.frequency_hz)
-        device.set_gain("auto" if tuning.gain_db is None else tuning.gain_db)
-        device.set_bias_tee(tuning.bias_tee)
+        settings = self._settings
+        if settings.direct_sampling_mode:  # First, as the tuner cannot reach such a frequency.
+            device.set_direct_sampling(settings.direct_sampling_mode)
+        device.set_sample_rate(settings.rate_hz)
+        device.set_center_freq(settings.tuned_hz)
+        device.set_gain("auto" if settings.gain_db is None else settings.gain_db)
+        device.set_bias_tee(settings.bias_tee)
 
 
 class UsbDongle(Dongle):
@@ -96,7 +91,7 @@ class UsbDongle(Dongle):
         return self
 
     def driver(self) -> Usb:
-        return Usb(self.tuning, self.device, self.serial)
+        return Usb(self)
 
     def check(self) -> None:
         self.driver().probe()

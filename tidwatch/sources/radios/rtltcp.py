@@ -8,10 +8,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tidwatch.sources.radios.dongle import Dongle, Tuning
+from tidwatch.sources.radios.dongle import Dongle
 from tidwatch.sources.radios.live import SILENT_S, Deliver
 
-PORT = 1234
+PORT = 1234  # The server's own default.
 
 _HEADER_BYTES = 12
 _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _AGC, _DIRECT_SAMPLING, _BIAS_TEE = 1, 2, 3, 4, 8, 9, 14
@@ -22,10 +22,9 @@ class RtlTcp:
 
     sample_type = "cu8"
 
-    def __init__(self, tuning: Tuning, host: str, port: int = PORT) -> None:
-        self.name = f"rtl_tcp {host}:{port}"
-        self._tuning = tuning
-        self._address = (host, port)
+    def __init__(self, settings: "RemoteDongle") -> None:
+        self.name = f"rtl_tcp {settings.host}:{settings.port}"
+        self._settings, self._address = settings, (settings.host, settings.port)
         self._socket: socket.socket | None = None
 
     def read(self, deliver: Deliver) -> None:
@@ -37,7 +36,7 @@ class RtlTcp:
             if not stream.read(_HEADER_BYTES).startswith(b"RTL0"):
                 raise OSError("this is not an rtl_tcp server, or it has another client")
             self._socket.sendall(b"".join(struct.pack(">BI", *each) for each in self._commands()))
-            block = bytearray(self._tuning.block_bytes)
+            block = bytearray(self._settings.block_bytes)
             while stream.readinto(block) == len(block):
                 if not deliver(block):
                     return
@@ -50,15 +49,15 @@ class RtlTcp:
 
     def _commands(self) -> Iterator[tuple[int, int]]:
         """Set everything, as the server keeps what its last client chose."""
-        tuning = self._tuning
-        yield _DIRECT_SAMPLING, tuning.direct_sampling
-        yield _RATE, tuning.rate_hz
-        yield _FREQUENCY, tuning.frequency_hz
+        settings = self._settings
+        yield _DIRECT_SAMPLING, settings.direct_sampling_mode
+        yield _RATE, settings.rate_hz
+        yield _FREQUENCY, settings.tuned_hz
         yield _AGC, 0
-        yield _MANUAL_GAIN, tuning.gain_db is not None
-        if tuning.gain_db is not None:
-            yield _GAIN, round(10 * tuning.gain_db) % 2**32
-        yield _BIAS_TEE, tuning.bias_tee
+        yield _MANUAL_GAIN, settings.gain_db is not None
+        if settings.gain_db is not None:
+            yield _GAIN, round(10 * settings.gain_db) % 2**32
+        yield _BIAS_TEE, settings.bias_tee
 
 
 class RemoteDongle(Dongle):
@@ -76,4 +75,4 @@ class RemoteDongle(Dongle):
         return self
 
     def driver(self) -> RtlTcp:
-        return RtlTcp(self.tuning, self.host, self.port)
+        return RtlTcp(self)

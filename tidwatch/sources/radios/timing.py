@@ -97,17 +97,7 @@ class Timekeeper:
         latest = self._held[-1]
         now_s = latest.arrival.monotonic_s
         waited_s = now_s - since.arrival.monotonic_s
-        older_s, newer_s = (
-            min(
-                (
-                    b.origin_s
-                    for b in self._held
-                    if 0 <= end_s - b.arrival.monotonic_s < SETTLE_S / 2
-                ),
-                default=math.nan,
-            )
-            for end_s in (now_s - SETTLE_S / 2, now_s)
-        )
+        older_s, newer_s = self._earliest_s(now_s - SETTLE_S / 2), self._earliest_s(now_s)
         if waited_s >= SETTLE_S and abs(older_s - newer_s) <= JITTER_S / 2:
             self._origin_s, self._anchor_s = min(older_s, newer_s), math.nan
             # The loss lies somewhere before the first prompt block.
@@ -118,6 +108,11 @@ class Timekeeper:
             pace_hz = (latest.first - since.first) / waited_s
             raise OSError(f"samples come at {pace_hz / self._rate_hz:.0%} of 'rate_hz'")
         return False
+
+    def _earliest_s(self, end_s: float) -> float:
+        """Return the origin by the promptest block of the half settling time before `end_s`."""
+        recent = (b for b in self._held if 0 <= end_s - b.arrival.monotonic_s < SETTLE_S / 2)
+        return min((block.origin_s for block in recent), default=math.nan)
 
     def _follow_system_clock(self, epoch_s: float) -> None:
         if abs(epoch_s - self._epoch_s) > WORST_ERROR_S:

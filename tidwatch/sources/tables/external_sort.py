@@ -11,7 +11,7 @@ from tidwatch.errors import InputError
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
 
-_BATCH_RECORDS = 250
+_BATCH_RECORDS = 250  # As in other feeds.
 _FIELDS = [field.name for field in fields(Observation)]
 _REFERENCE = _FIELDS.index("reference")
 _COLUMNS = ", ".join(f'"{name}"' for name in _FIELDS)

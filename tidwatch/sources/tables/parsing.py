@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from tidwatch.stream import utc
 
-LATEST_S = 4e9
+LATEST_S = 4e9  # The year 2096; a larger number is in milliseconds.
 
 _EARLIEST_UNIX_S = 315_532_800  # 1980. Smaller numbers are days, or seconds since something else.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

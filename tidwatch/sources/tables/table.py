@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from tidwatch.config.array import Array
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, distance_m, on_earth
 from tidwatch.sources.recording import Format, Recording
 from tidwatch.sources.tables import parsing
@@ -27,12 +27,12 @@ from tidwatch.textfile import head, open_text
 
 log = logging.getLogger(__name__)
 
-MAX_STATIONS = 100_000
+MAX_STATIONS = 100_000  # A day of all GNSS arcs fits; more means that the column is no name.
 
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
-_LARGEST = 1e9
-_HIGHEST_KM = 25_000.0
-_FARTHEST_MOVE_M = 50e3
+_LARGEST = 1e9  # Beyond any quantity in its unit, and its square is still finite.
+_HIGHEST_KM = 25_000.0  # Above the navigation satellites, and below any height in metres.
+_FARTHEST_MOVE_M = 50e3  # More than rounding, or a better survey, moves a site.
 _FILL_VALUES = {-999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0}
 
 
@@ -58,10 +58,8 @@ class _Table:
         self._links = Links(array.transmitter, partial(source.position_of, array=array))
         self._station = source.station or Path(path.name.removesuffix(".gz")).stem
         self._carrier_hz, self._carrier_chosen = array.carrier_hz, array.carrier_hz is not None
-        try:
+        with blaming(f"{path}, line {header.line}"):
             self._at = header.indices()
-        except ValueError as error:
-            raise InputError(f"{path}, line {header.line}: {error}") from None
         self._quantity = next(name for name in self._at if name in quantities())
         self._when = [self._at[name] for name in ("date", "time") if name in self._at]
         self._where = ("lat", "lon") if "lat" in self._at else ("rx_lat", "rx_lon")
@@ -184,11 +182,8 @@ class _Table:
 
 @lru_cache(maxsize=1024)  # Once a file, however often it is read.
 def _note_midpoints(path: Path) -> None:
-    log.info(
-        "%s: lat and lon are taken as the paths' midpoints; if they are where the receivers "
-        "stand, name them rx_lat and rx_lon",
-        path,
-    )
+    advice = "if they are where the receivers stand, name them rx_lat and rx_lon"
+    log.info("%s: lat and lon are taken as the paths' midpoints; %s", path, advice)
 
 
 def write(path: Path, quantity: str, observations: Iterable[Observation]) -> None:

@@ -4,6 +4,7 @@ import calendar
 import math
 import time
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,11 +64,8 @@ def _calendar(counts: Floats) -> Markup:
 def _bars(title: str, note: str, x: Axis, edges: Floats, counts: Floats) -> Markup:
     top = max(1.1 * counts.max(), 1.1)
     plot = Plot(x, Axis.linear(0, top, "TIDs", most=min(top, 5)))
-    bars = (
-        plot.box("bar", (left, right), (0, count), f"{count:.0f}")
-        for left, right, count in zip(edges, edges[1:], counts, strict=False)
-        if count
-    )
+    bins = zip(pairwise(edges), counts, strict=True)
+    bars = (plot.box("bar", ends, (0, count), f"{count:.0f}") for ends, count in bins if count)
     return card("bars", title, note, plot.chart("", plot.draw(bars)))
 
 
@@ -94,14 +92,10 @@ def _rose(azimuths_deg: Sequence[float]) -> Markup:
     edge = Axis(-1.2 * outer, 1.2 * outer, "")
     plot = Plot(edge, edge)
     rings = np.arange(step, outer + 1, step).tolist()
-    marks = [
-        *(maps.ring(plot, radius) for radius in rings),
-        *(
-            maps.wedge(plot, "bar", count, (2 * index - 1) * half_deg, (2 * index + 1) * half_deg)
-            for index, count in enumerate(counts)
-            if count
-        ),
-    ]
+    marks = [maps.ring(plot, radius) for radius in rings]
+    for index in np.flatnonzero(counts).tolist():
+        edges_deg = (2 * index - 1) * half_deg, (2 * index + 1) * half_deg
+        marks.append(maps.wedge(plot, "bar", counts[index], *edges_deg))
     labels = [(radius, 67.5, f"{radius:.0f}") for radius in rings]
     labels += [(1.11 * outer, 90 * index, point) for index, point in enumerate("NESW")]
     for radius, azimuth_deg, text in labels:

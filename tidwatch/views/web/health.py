@@ -32,14 +32,10 @@ def panel(snapshot: Snapshot | None, health: Sequence[Health], now_s: float) -> 
         of_a_station = subject.part in (Part.STATION, Part.LINK, Part.IONOSONDE)
         troubles[subject.name if of_a_station else str(subject)].append(state)
     featured = [each.name for each in snapshot.featured] if snapshot else []
-    items = [
-        _item(
-            chip(snapshot, name) if snapshot else name,
-            "; ".join(troubles.get(name, ())),
-            _signs(stations.get(name), now_s),
-        )
-        for name in dict.fromkeys([*troubles, *featured])
-    ]
+    items = []
+    for name in dict.fromkeys([*troubles, *featured]):
+        label, signs = chip(snapshot, name) if snapshot else name, _signs(stations.get(name), now_s)
+        items.append(_item(label, "; ".join(troubles.get(name, ())), signs))
     for node in (each for each in health if each.subject.part == Part.NODE):
         counts = (f"{name.replace('_', ' ')} {value:.0f}" for name, value in node.metrics.items())
         items.append(_item(str(node.subject), "", counts))

@@ -15,10 +15,10 @@ from tidwatch.views.web import health, maps, tables, traces
 from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
 from tidwatch.views.web.snapshot import Snapshot, extent_s
 
-_STALE_S = 600.0
+_STALE_S = 600.0  # As long as an array waits for a station.
 _AHEAD_S = 600.0  # Data from further in the future has a wrong clock, and must not move the page.
-_RECENT_S = 7 * 86400.0
-_LISTED = 12
+_RECENT_S = 7 * 86400.0  # Longer would slow each drawing, and reports serve for the past.
+_LISTED = 12  # What fits beside the plots.
 
 
 @dataclass(frozen=True)
@@ -114,15 +114,13 @@ class Live:
     def _header(
         self, array: str, passing: Sequence[str], newest_s: float | None, *, stale: bool
     ) -> Markup:
-        links = (
-            tag(
+        links = []
+        for name in self.arrays:
+            style, current = (
                 "a.passing" if name in passing else "a",
-                name,
-                href=_address(name),
-                aria_current="page" if name == array else None,
+                "page" if name == array else None,
             )
-            for name in self.arrays
-        )
+            links.append(tag(style, name, href=_address(name), aria_current=current))
         status = "stale" if stale else "current" if self.now_s else "simulated"
         return tag(
             "header",

@@ -50,11 +50,8 @@ def plan(snapshot: Snapshot, event: Event | None) -> Markup:
     plot = square(1.5 * max(float(np.abs(positions_km).max()), 1), "east, km", "north, km")
     marks = list(_wave(plot, event)) if event else []
     marks.append(plot.dots("other", *positions_km.T))
-    sites = [
-        (station.name, place_km)
-        for station, place_km in zip(snapshot.elements, positions_km, strict=True)
-        if station in snapshot.featured
-    ]
+    placed = zip(snapshot.elements, positions_km, strict=True)
+    sites = [(each.name, place_km) for each, place_km in placed if each in snapshot.featured]
     taken = [(place_km / plot.x.high, _DOT) for _, place_km in sites]
     for name, (east, north) in sites:
         marks.append(plot.dots(f"site.{snapshot.colour(name)}", [east], [north]))

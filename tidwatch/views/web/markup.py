@@ -30,11 +30,8 @@ def tag(selector: str, *contents: Content, **attributes: str | float | None) -> 
     """Return an element: ``tag("p.note", "text", aria_label="x")`` is a `p` of class `note`."""
     name, *classes = selector.split(".")
     attributes["class"] = " ".join(filter(None, classes)) or None
-    written = "".join(
-        f' {key.replace("_", "-")}="{_quoted(value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
+    given = ((key.replace("_", "-"), each) for key, each in attributes.items() if each is not None)
+    written = "".join(f' {key}="{_quoted(value)}"' for key, value in given)
     return Markup(f"<{name}{written}>{join(*contents)}</{name}>")
 
 

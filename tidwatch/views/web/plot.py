@@ -82,11 +82,8 @@ class Plot:
     def line(self, style: str, xs: ArrayLike, ys: ArrayLike) -> Markup:
         """Join points; a NaN breaks the line, and a point left alone shows as a dot."""
         points = self._points(xs, ys)
-        steps = (
-            f"L{point}" if before else f"M{point}h0"
-            for before, point in zip([None, *points], points, strict=False)
-            if point
-        )
+        pairs = zip([None, *points], points, strict=False)
+        steps = (f"L{point}" if before else f"M{point}h0" for before, point in pairs if point)
         return _stretched(tag(f"path.{style}", d="".join(steps)))
 
     def dots(self, style: str, xs: ArrayLike, ys: ArrayLike) -> Markup:

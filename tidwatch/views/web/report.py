@@ -14,10 +14,10 @@ from tidwatch.views.web.climate import climatology
 from tidwatch.views.web.markup import Markup, card, document, table, tag, wordmark
 from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 
-MOST_FIGURES = 200
+MOST_FIGURES = 200  # Keeps the file to a size that a browser opens at once.
 
-_FEW = 10
-_USUAL_PERIOD_S = 1800.0
+_FEW = 10  # With fewer events, a histogram says nothing.
+_USUAL_PERIOD_S = 1800.0  # A medium-scale TID's, for an event that has none.
 
 
 def report(store: Store, events: Sequence[Event], drawn: Callable[[float], None]) -> bytes:
@@ -130,11 +130,8 @@ def _record(event: Event) -> Markup:
         "flags": event.flags,
         **{name: value for name, value in event.details.items() if name != "cross_checks"},
     }
-    pairs = (
-        (tag("dt", name), tag("dd", shown))
-        for name, value in known.items()
-        if (shown := _as_text(value))
-    )
+    texts = ((name, _as_text(value)) for name, value in known.items())
+    pairs = ((tag("dt", name), tag("dd", shown)) for name, shown in texts if shown)
     return card("record", "Record", "", tag("dl", pairs))
 
 

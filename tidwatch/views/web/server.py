@@ -15,9 +15,9 @@ from tidwatch.errors import InputError
 from tidwatch.sinks.store import Store
 from tidwatch.views.web.live import Live
 
-HOST, PORT = "127.0.0.1", 8470
+HOST, PORT = "127.0.0.1", 8470  # Loopback, as there is no login; and a port seldom used.
 
-_FRESH_S = 0.5
+_FRESH_S = 0.5  # Viewers who ask together share one drawing.
 _REST = 3.0  # A page is reused for this many times its cost, so viewers cannot starve the graph.
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 

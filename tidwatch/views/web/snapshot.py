@@ -96,12 +96,11 @@ class Snapshot:
             columns[column.station].append(column)
         level_km = float(np.median([row.alt_km or 0.0 for row in rows]))
         shown = quantities()[quantity]
-        stations = [
-            Station(
-                name, own, columns[name], *_trace(own, level_km, 1000**shown.shown_in_thousandths)
-            )
-            for name, own in sorted(observed.items())
-        ]
+        scale = 1000**shown.shown_in_thousandths
+        traces = (
+            (name, own, _trace(own, level_km, scale)) for name, own in sorted(observed.items())
+        )
+        stations = [Station(name, own, columns[name], *trace) for name, own, trace in traces]
         return cls(shown, span_s, stations)
 
     @property

@@ -9,13 +9,10 @@ from tidwatch.views.web.markup import Content, Markup, table, tag
 
 def tiles(event: Event) -> Markup:
     """Return an event's known numbers, each under its name and over its interval."""
-    return tag(
-        "dl.tiles",
-        (
-            tag("div", tag("dt", name), tag("dd", value, tag("small", note)))
-            for name, value, note in _numbers(event)
-        ),
+    numbers = (
+        (name, tag("dd", value, tag("small", note))) for name, value, note in _numbers(event)
     )
+    return tag("dl.tiles", (tag("div", tag("dt", name), shown) for name, shown in numbers))
 
 
 def _numbers(event: Event) -> Iterator[tuple[str, str, str]]:
@@ -47,14 +44,8 @@ def listing(events: Sequence[Event], link: Callable[[Event], str | None]) -> Mar
     """Return a table of events, each with a `link` to more of it."""
 
     def row(event: Event) -> list[Content]:
-        return [
-            tag("a", text.moment(event.start_s), href=link(event)),
-            event.array,
-            kind(event),
-            text.speed(event.speed_m_s, event.speed_interval_m_s),
-            text.towards(event.azimuth_deg, event.azimuth_error_deg),
-            text.duration(event.period_s),
-        ]
+        start = tag("a", text.moment(event.start_s), href=link(event))
+        return [start, event.array, kind(event), *text.motion(event)]
 
     return table(
         ("start, UTC", "array", "kind", "speed, m/s", "towards", "period"), map(row, events)

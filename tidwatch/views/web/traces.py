@@ -13,7 +13,7 @@ from tidwatch.views.web.plot import Axis, Plot, key, number
 from tidwatch.views.web.raster import POWER, SIGNED
 from tidwatch.views.web.snapshot import STEPS, Snapshot, Station, extent_s, slowness_of
 
-_RANGE_DB = 45.0
+_RANGE_DB = 45.0  # From the noise to a strong sky wave.
 _ROWS = 64  # Of an image.
 
 
@@ -39,15 +39,11 @@ def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Ma
         note.append(key(POWER, "0", f"{_RANGE_DB:.0f} dB over noise"))
     else:
         title, rows = "Traces", _traces(snapshot)
-    plots = [
-        plot.draw(
-            marks,
-            _spans(plot, events),
-            label=[chip(snapshot, station.name), " reference" if station.reference else None],
-            x_ticks=station is shown[-1],
-        )
-        for station, (plot, marks) in zip(shown, rows, strict=True)
-    ]
+    plots = []
+    for station, (plot, marks) in zip(shown, rows, strict=True):
+        label = [chip(snapshot, station.name), " reference" if station.reference else None]
+        last = station is shown[-1]
+        plots.append(plot.draw(marks, _spans(plot, events), label=label, x_ticks=last))
     return card("stations", title, note, rows[0][0].chart("stack", plots))
 
 
@@ -136,15 +132,9 @@ def _profiles(plot: Plot, station: Station) -> Floats:
 def _spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
     """Mark how long each event lasted, along the top of a plot."""
     top = plot.y.high - 0.035 * (plot.y.high - plot.y.low), plot.y.high
-    return [
-        plot.box(
-            "span.alert" if event.is_alert else "span",
-            extent_s(event),
-            top,
-            summary.sentence(event),
-        )
-        for event in sorted(events, key=lambda event: event.is_alert)
-    ]
+    ordered = sorted(events, key=lambda event: event.is_alert)
+    styles = ((event, "span.alert" if event.is_alert else "span") for event in ordered)
+    return [plot.box(style, extent_s(each), top, summary.sentence(each)) for each, style in styles]
 
 
 def lags(snapshot: Snapshot, found: Sequence[Lag], event: Event | None, period_s: float) -> Markup:
@@ -152,13 +142,8 @@ def lags(snapshot: Snapshot, found: Sequence[Lag], event: Event | None, period_s
     band_s = min({lag.band_s for lag in found}, key=lambda each: abs(np.log(each / period_s)))
     leader = [lag.leader for lag in found if lag.band_s == band_s][-1]
     found = [lag for lag in found if (lag.band_s, lag.leader) == (band_s, leader)]
-    places_m = dict(
-        zip(
-            (e.name for e in snapshot.stations),
-            snapshot.positions_m(snapshot.stations),
-            strict=True,
-        )
-    )
+    names = (each.name for each in snapshot.stations)
+    places_m = dict(zip(names, snapshot.positions_m(snapshot.stations), strict=True))
     fitted_min = {}
     if (slowness_s_m := slowness_of(event)) is not None and leader in places_m:
         for name in {lag.station for lag in found} & {each.name for each in snapshot.featured}:
