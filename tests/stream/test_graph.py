@@ -87,7 +87,7 @@ def test_a_failing_node_stops_the_run_with_its_name_and_cause():
             yield [Tick(0)]
 
     graph = Graph()
-    broken = Drop((Tick,), lambda tick: 1 / tick.time_s)
+    broken = Map((Tick,), lambda tick: Tick(1 / tick.time_s))
     graph.operator("divider", broken, [graph.source("endless", endless())])
     with pytest.raises(NodeError, match="divider: division by zero") as raised:
         run(graph)
