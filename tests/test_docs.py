@@ -1,4 +1,7 @@
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,7 +9,7 @@ import pytest
 import tidwatch
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -20,8 +23,20 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()]
+def test_the_index_lists_every_page():
+    linked = re.findall(r"\((\w+\.md)\)", (ROOT / "docs/index.md").read_text())
+    assert {"index.md", *linked} == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    steps = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", (ROOT / "docs/tutorial.md").read_text(), re.M)
+    assert len(steps) > 3
+    for command, shown in steps:
+        arguments = [sys.executable, "-m", *shlex.split(command)]
+        done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True)
+        # The last digits may differ between processors.
+        printed, shown = (re.sub(r"-?\d+ *", "0", each) for each in (done.stdout, shown))
+        assert printed.startswith(shown.removesuffix("...\n")), command
 
 
 def test_the_python_page_names_the_whole_api_and_its_example_runs(capsys):
