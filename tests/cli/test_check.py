@@ -44,6 +44,20 @@ def test_a_receiver_is_listened_to_in_real_time(tidwatch, config, mosquitto, mon
     assert not heard.messages
 
 
+def test_a_radio_needs_no_carrier_for_a_well_known_transmitter(tidwatch, tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "stamp", hurried_stamp(1.7e9, 50e3))
+    dongle = Dongle({5e6: steady(0, 0.05)})
+    with RtlTcpServer(lambda *tuning: dongle.samples(*tuning, 0, 60)) as server:
+        (tmp_path / "node.toml").write_text(
+            f'[[source]]\nkind = "rtl_tcp"\nport = {server.port}\nstation = "home"\n'
+            'position = [42, -90]\ncentre_hz = 5.01e6\nrate_hz = 50e3\nclock = "trusted"\n'
+            '[[array]]\nname = "wwv"\ntransmitter = "WWV"\ndetect = false\n'
+        )
+        result = tidwatch("check", tmp_path / "node.toml")
+    assert result.status == 0, result.err
+    assert "stations by carrier: 5 MHz at 1\n" in result.out
+
+
 def test_clipping_and_a_missing_reference_are_faults(tidwatch, config, mosquitto, monkeypatch):
     monkeypatch.setattr(live, "stamp", hurried_stamp(1.7e9, 50e3))
     dongle = Dongle({}, noise=0.6)

@@ -69,3 +69,14 @@ def test_choosing_by_array_and_time(events):
 )
 def test_refusals(events, options, cause):
     assert cause in events([], *options.split()).refusal
+
+
+def test_carriers_show_in_every_form_and_are_not_rounded(tidwatch, tmp_path):
+    with Store(tmp_path / "carriers.db") as store:
+        store.append([tid(), tid(id="x", details={"carriers_hz": [5e6, 10_000_250.0]})])
+    command = "events", "--store", store.path
+    found = [each["carriers_hz"] for each in tidwatch(*command, "--json").lines]
+    assert found == [None, [5e6, 10_000_250]]
+    table = csv.DictReader(tidwatch(*command, "--csv").out.splitlines())
+    assert [row["carriers_hz"] for row in table] == ["", "5000000.0|10000250.0"]
+    assert "5, 10.00025 MHz" in tidwatch(*command).out

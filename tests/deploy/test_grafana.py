@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
@@ -10,6 +11,7 @@ import yaml
 from tests.views.web.pages import tid
 from tidwatch.sinks.store import Store
 from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.records import Column, Observation
 
 GRAFANA = Path(__file__).parents[2] / "deploy/grafana"
 DASHBOARDS = [json.loads(path.read_text()) for path in sorted(GRAFANA.glob("dashboards/*.json"))]
@@ -69,6 +71,25 @@ def test_the_demo_gives_rows_to_every_panel_and_rule(tidwatch, influxd, mosquitt
     for rule in RULES["rules"]:
         [query] = within(rule, "query")
         answered(influxd, query, MACROS)
+
+
+def test_carriers_are_drawn_apart(tidwatch, influxd, tmp_path):
+    time_s, levels = time.time() - 600, {"10000000": 10, "5000000": 5}
+    with Store(tmp_path / "store.db") as store:
+        for hz, level in ((float(text), level) for text, level in levels.items()):
+            row = Observation("a", "s", time_s, "doppler_hz", level, 1, 2, snr_db=level)
+            column = Column("a", "s", time_s, 0, 1, (level,))
+            store.append(replace(each, carrier_hz=hz) for each in (row, column))
+        store.append([tid(details={"carriers_hz": [5e6, 10e6]})])
+    assert tidwatch("flush", "--store", store.path, "--influx", influxd.database()).status == 0
+    queries = {p["title"]: p["targets"][0]["query"] for d in DASHBOARDS for p in d["panels"]}
+    values = MACROS | {"array": "a", "station": "s", "spectrum": "s", "carrier": "5000000"}
+    for title in ("Traces", "Signal to noise"):
+        rows = answered(influxd, queries[title], values)
+        assert {row["carrier_hz"]: row["mean"] for row in rows if row["mean"]} == levels
+    rows = answered(influxd, queries["Spectrogram: $spectrum $carrier"], values)
+    assert {row["max"] for row in rows} == {None, 5}
+    assert influxd.query("SELECT * FROM tid_event")[0]["carriers_hz"] == "5000000, 10000000"
 
 
 def test_the_rules_fire_and_clear(tidwatch, influxd, tmp_path):

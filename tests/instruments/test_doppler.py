@@ -46,6 +46,7 @@ def test_one_receiver_and_several_transmitters_are_an_array():
 
     *_, event = (r for r in wiring.detectors([Array(**array)]).run(rows) if isinstance(r, Event))
     assert {row.station for row in rows} == {f"home-{name}" for name in RECEIVERS_DEG}
+    assert {row.carrier_hz for row in rows} == {None}
     assert event.kind == "tid"
     assert event.speed_m_s == pytest.approx(230, rel=0.1)
     assert event.azimuth_deg == pytest.approx(140, abs=6)
@@ -56,6 +57,16 @@ def test_the_first_of_several_channels_is_measured_for_each_array_that_wants_it(
     rows = observe(Radio("home", 10.0, 810e3, HOME_DEG), data, WGY, WGY | {"name": "other"})
     assert {row.array for row in rows} == {"wgy", "other"}
     assert [row.value for row in rows] == pytest.approx([0.5] * len(rows), abs=0.002)
+
+
+def test_one_band_may_hold_several_carriers_of_a_transmitter():
+    elapsed_s = np.arange(0, 300, 1 / 250)
+    data = np.random.default_rng(0).normal(0, 0.1, (len(elapsed_s), 2)).view(complex)[:, 0]
+    data += np.exp(2j * np.pi * -49.5 * elapsed_s) + np.exp(2j * np.pi * 49.0 * elapsed_s)
+    array = WGY | {"carrier_hz": [809_950, 810_050]}
+    rows = observe(Radio("home", 250.0, 810e3, HOME_DEG), data, array)
+    found = {(row.station, row.carrier_hz, round(row.value, 2)) for row in rows}
+    assert found == {("home", 809_950, 0.5), ("home", 810_050, -1.0)}
 
 
 def test_a_receiver_beside_the_transmitter_is_a_reference():

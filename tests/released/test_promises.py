@@ -7,6 +7,7 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ from tests.views.web.pages import fetch
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.sinks.store import FORMAT_VERSION, STORED, Store
 from tidwatch.stream import utc
+from tidwatch.stream.records import Column, Observation
 
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "0.1.0.json").read_text())
@@ -54,7 +56,9 @@ def test_the_comparison_allows_additions_and_nothing_else():
 
 @pytest.mark.parametrize("part", ["commands", "config", "api"])
 def test_names_and_defaults(part):
-    assert not lost(SURFACE[part], getattr(surface, part)())
+    changes = lost(SURFACE[part], getattr(surface, part)())
+    # That a flag may be repeated is an addition.
+    assert not [each for each in changes if not each.endswith("/repeats: False is now True")]
 
 
 def test_the_waves_that_find_waves_returns():
@@ -96,6 +100,22 @@ def test_a_released_store_opens_whole(tmp_path, tidwatch, name):
 def test_a_released_store_still_owes_what_it_owed(tmp_path):
     with Store(shutil.copy(HERE / "format-1.sqlite", tmp_path / "old.db"), create=False) as old:
         assert old.unread("influx", STORED, 1000)[0] == old.unread("new", STORED, 1000)[0][10:]
+
+
+def test_a_store_of_format_1_is_marked_only_once_it_is_written_to(store):
+    def version():
+        with closing(sqlite3.connect(store)) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0]
+
+    with Store(store, create=False) as old:
+        before = old.unread("new", STORED, 1000)[0]
+        assert version() == 1
+        # What is read again after an upgrade has its carrier, and is still a repeat.
+        again = [replace(e, carrier_hz=810e3) for e in before if type(e) in (Observation, Column)]
+        other = replace(again[0], carrier_hz=5e6, time_s=again[0].time_s + 1)
+        assert old.append([*again, other]) == [other]
+        assert old.unread("new", STORED, 1000)[0] == [*before, other]
+    assert version() == FORMAT_VERSION
 
 
 def test_events_as_csv(tidwatch, store):

@@ -37,7 +37,7 @@ def test_a_hub_merges_late_repeated_and_shuffled_messages_despite_a_wrong_clock(
         if row.station == "hanover":
             sent.append((row.time_s, replace(row, station="ahead", time_s=row.time_s + 3 * 3600)))
             sent.append((row.time_s, replace(row, station="in 2096", time_s=row.time_s + 2.29e9)))
-    gate, detectors, events = Gate(["wgy"]), wiring.detectors([Array(name="wgy")]), []
+    gate, detectors, events = Gate([Array(name="wgy")]), wiring.detectors([Array(name="wgy")]), []
     for now_s, row in sorted(sent, key=lambda each: each[0]):
         topic = broker.topic("wgy", "observations", row.station)
         records = [Tick(now_s), *gate.admit(topic, broker.encode(row).encode(), now_s)]

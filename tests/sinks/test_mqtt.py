@@ -29,6 +29,7 @@ PUBLIC_FIELDS = [
     "coherence",
     "false_alarms_per_day",
     "flags",
+    "carriers_hz",
 ]
 
 

@@ -96,3 +96,10 @@ def test_another_file_is_not_taken_for_a_store(tmp_path):
     (tmp_path / "notes.db").write_text("not a database\n" * 100)
     with pytest.raises(InputError, match="not a database"):
         Store(tmp_path / "notes.db")
+
+
+def test_carriers_are_series_of_their_own(store):
+    records = [replace(each, carrier_hz=hz) for each in RECORDS[:2] for hz in (5e6, 10e6)]
+    assert store.append(records) == records
+    assert store.append(records) == []
+    assert store.between(Observation, 0, 9, array=NAME, every_s=60) == records[:2]

@@ -42,6 +42,14 @@ def poll(tmp_path):
     return once
 
 
+def test_two_carriers_at_one_time_are_two_rows(tmp_path, poll):
+    text = "time,station,lat,lon,carrier_hz,doppler_hz\n2020-12-10,a,1,2,5e6,1\n"
+    append(tmp_path / "t.csv", text)
+    assert poll() == [1]
+    append(tmp_path / "t.csv", "2020-12-10,a,1,2,1e7,2\n")
+    assert poll() == [2]
+
+
 def test_each_row_comes_once_and_only_when_it_is_whole(tmp_path, poll):
     append(path := tmp_path / "t.csv", HEADER + line(1) + line(2)[:-2])
     assert poll() == [301]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.servers import Mosquitto, program
+from tidwatch.config.array import MAX_CARRIERS, Array
 from tidwatch.sinks.mqtt import Mqtt
 from tidwatch.sinks.store import Store
 from tidwatch.sources import mqtt
@@ -18,6 +19,7 @@ from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
 
 NOW_S = 1.7e9
+WGY = Array(name="wgy")
 ROW = Observation("wgy", "hanover", NOW_S, "doppler_hz", 0.1, 43.0, -73.0)
 
 
@@ -31,7 +33,7 @@ def admitted(gate, now_s=NOW_S, **changes):
 
 
 def test_bad_messages_are_counted_and_seldom_reported():
-    gate, (topic, payload) = Gate(["wgy"]), message(ROW)
+    gate, (topic, payload) = Gate([WGY]), message(ROW)
     [first] = gate.admit(topic, b"{", NOW_S)
     assert (first.state, first.metrics) == ("skipping bad messages", {"bad_messages": 1})
     assert gate.admit("tidwatch/wgy/observations/ithaca", payload, NOW_S + 1) == []
@@ -41,13 +43,13 @@ def test_bad_messages_are_counted_and_seldom_reported():
 
 
 def test_other_arrays_and_a_node_s_own_stations_are_passed_over():
-    gate = Gate(["wgy"], own={"home"})
+    gate = Gate([WGY], own={"home"})
     assert gate.admit(*message(replace(ROW, station="home")), NOW_S) == []
     assert gate.admit(*message(replace(ROW, array="wwv")), NOW_S) == []
 
 
 def test_the_far_future_is_refused_and_the_far_past_is_not(caplog):
-    gate = Gate(["wgy"])
+    gate = Gate([WGY])
     assert admitted(gate, time_s=NOW_S - 1e8)
     assert admitted(gate, time_s=NOW_S + 3600)
     assert not admitted(gate, time_s=NOW_S + 2 * 86400)
@@ -55,17 +57,37 @@ def test_the_far_future_is_refused_and_the_far_past_is_not(caplog):
 
 
 def test_an_array_takes_only_so_many_stations_until_one_has_left():
-    gate = Gate(["wgy", "wwv"])
+    gate = Gate([WGY, Array(name="wwv")])
     assert all(admitted(gate, station=str(number)) for number in range(mqtt.MAX_STATIONS))
     assert not admitted(gate, station="late")
-    assert admitted(gate, station="7")
+    assert admitted(gate, station="7", carrier_hz=5e6)
     assert admitted(gate, array="wwv", station="late")
     assert admitted(gate, NOW_S + 2 * 86400, station="late")
 
 
+def test_a_station_takes_only_so_many_carriers_until_one_has_left():
+    gate = Gate([WGY])
+    assert all(admitted(gate, carrier_hz=1e6 + number) for number in range(MAX_CARRIERS))
+    assert not admitted(gate, carrier_hz=5e6)
+    assert admitted(gate, NOW_S + 2 * 86400, carrier_hz=5e6)
+
+
+@pytest.mark.parametrize(("named", "label_hz"), [(810e3, 810e3), ([5e6, 10e6], None), (None, None)])
+def test_a_message_without_a_carrier_is_of_the_array_s_only_one(named, label_hz):
+    [row] = Gate([Array(name="wgy", carrier_hz=named)]).admit(*message(ROW), NOW_S)
+    assert row == replace(ROW, carrier_hz=label_hz)
+
+
+def test_a_carrier_that_is_not_the_array_s_is_refused_aloud(caplog):
+    gate = Gate([Array(name="wgy", transmitter="WWV")])
+    assert admitted(gate, carrier_hz=5e6)
+    assert not admitted(gate, carrier_hz=7.85e6)
+    assert "its carrier, 7.85 MHz, is not its array's" in caplog.text
+
+
 def test_a_flood_from_one_station_stops_only_that_one(monkeypatch):
     monkeypatch.setattr(mqtt, "MAX_BACKLOG", 100)
-    gate = Gate(["wgy"])
+    gate = Gate([WGY])
     assert sum(admitted(gate) for _ in range(150)) == 100
     assert admitted(gate, station="ithaca")
     assert sum(admitted(gate, NOW_S + 1) for _ in range(50)) == mqtt.MAX_MESSAGES_PER_S
@@ -91,7 +113,7 @@ async def receive(server, caplog, meanwhile, count):
 
     caplog.set_level("INFO", "tidwatch")
     caplog.clear()
-    records, batches = [], mqtt.feed(server, "hub", ["wgy"]).batches
+    records, batches = [], mqtt.feed(server, "hub", [WGY]).batches
     async with asyncio.timeout(120), aclosing(batches), asyncio.TaskGroup() as tasks:
         tasks.create_task(when_listening())
         while len(set(map(repr, records))) < count:

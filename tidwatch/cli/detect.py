@@ -18,7 +18,8 @@ def command(
         list[Path], typer.Argument(help="Recordings, tables, folders of them, or a config.")
     ],
     carrier: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The carrier, for IQ.")
+        list[float] | None,
+        typer.Option(metavar="HZ", help="May be repeated. By default, all of the transmitter's."),
     ] = None,
     transmitter: Annotated[
         str | None, typer.Option(metavar="LAT,LON", help=f"Or {', '.join(TRANSMITTERS)}.")
@@ -47,7 +48,7 @@ def command(
 ) -> None:
     """Replay recordings or tables, and print the events in them."""
     iq = {"rate_hz": rate, "centre_hz": centre, "start": start, "sample_type": sample_type}
-    array = {"carrier_hz": carrier, "transmitter": transmitter, "exclude": exclude or None}
+    array = {"carrier_hz": carrier or None, "transmitter": transmitter, "exclude": exclude or None}
     inputs = open_inputs(paths, position, settings, **iq, **array)
     events, outcome = detect(inputs, Outputs(store, influx, mqtt), workers, scheduler)
     terminal.print_events(events, as_json=json)

@@ -7,6 +7,7 @@ import tomllib
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, get_args
 
@@ -15,6 +16,7 @@ from pydantic import Field, PlainValidator, model_validator
 from tidwatch import registry
 from tidwatch.config.array import Array
 from tidwatch.config.paths import paths
+from tidwatch.config.roster import Roster
 from tidwatch.config.section import Section, validate
 from tidwatch.errors import InputError
 from tidwatch.stream.broker import Name
@@ -102,6 +104,11 @@ class Config(Section):
     def is_hub(self) -> bool:
         """Whether it takes other nodes' observations."""
         return any(source.subscribes for source in self.source)
+
+    @cached_property
+    def rosters(self) -> dict[str, Roster]:
+        """What the files of each array hold, whichever source brings them."""
+        return {array.name: Roster(array) for array in self.array}
 
     @property
     def own_stations(self) -> set[str]:

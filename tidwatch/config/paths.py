@@ -12,18 +12,17 @@ REFERENCE_WITHIN_M = 30e3  # So near, the ground wave drowns the sky wave on any
 
 def paths(array: Array, receiver: str, position_deg: Place) -> list[RadioPath]:
     """Return the paths from an array's transmitters to one receiver."""
+    stations = array.stations_of(receiver)
 
-    def path(station: str, carrier_hz: float, transmitter_deg: Place) -> RadioPath:
+    def path(carrier_hz: float, transmitter_deg: Place) -> RadioPath:
         ends_deg = position_deg, transmitter_deg
         near = distance_m(*ends_deg) < REFERENCE_WITHIN_M
-        return RadioPath(array.name, station, carrier_hz, centre(ends_deg), near)
+        station, is_own = stations[carrier_hz], bool(array.transmitters)
+        return RadioPath(array.name, station, carrier_hz, centre(ends_deg), near, is_own)
 
-    if array.carrier_hz and array.transmitter:
-        return [path(receiver, array.carrier_hz, array.transmitter)]
-    several = (
-        path(f"{receiver}-{name}", each.carrier_hz, each.position)
-        for name, each in array.transmitters.items()
-    )
+    if array.transmitter:
+        return [path(carrier_hz, array.transmitter) for carrier_hz in stations]
+    several = (path(each.carrier_hz, each.position) for each in array.transmitters.values())
     # A reference is subtracted from the whole array, but knows only its own transmitter's drift.
     return [each for each in several if not each.is_reference]
 
@@ -32,7 +31,7 @@ def heard_by(radio: Radio, arrays: Sequence[Array]) -> list[RadioPath]:
     """Return the paths whose carriers lie in a radio's band."""
     heard = []
     for array in arrays:
-        if not any(map(radio.hears, array.carriers_hz)):
+        if not any(map(radio.hears, array.sought_hz)):
             continue
         if not (array.transmitter or array.transmitters):
             raise InputError(

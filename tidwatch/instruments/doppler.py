@@ -74,7 +74,7 @@ def _front_end(radio: Radio, arrays: Sequence[Array]) -> Operator | None:
     def follow(carrier_hz: float) -> Operator:
         own = [path for path in heard if path.carrier_hz == carrier_hz]
         return Chain(
-            *(Thumbnail(path.array, path.station) for path in own),
+            *(Thumbnail(path.array, path.station, path.label_hz) for path in own),
             Track(),
             Fork(*(Map((Doppler,), path.observation) for path in own)),
         )

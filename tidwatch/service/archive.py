@@ -88,10 +88,11 @@ def _streams(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> list[Iterabl
 
 
 def _listen(inputs: Inputs, radio: Radio, index: int) -> list[Record]:
-    feed = [each for each in Inputs.of(inputs.sources, inputs.arrays).feeds if each.radio == radio][
-        index
-    ]
-    [(_, front_end)] = wiring.front_ends([feed], inputs.arrays)
+    feeds = Inputs.of(inputs.sources, inputs.arrays).feeds
+    # The station's other tunings decide how this one is named.
+    own = [each for each in feeds if each.radio and each.radio.station == radio.station]
+    needed = wiring.front_ends(own, inputs.arrays)
+    feed, front_end = [each for each in needed if each[0].radio == radio][index]
     assert front_end
     with threadpool_limits(1):
         return sorted(front_end.run(feed.records()), key=_time_s)

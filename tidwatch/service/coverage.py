@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tidwatch.config.array import Array
@@ -12,6 +12,7 @@ from tidwatch.instruments.base import Instrument, instruments
 from tidwatch.science import geometry
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health, Subject
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event, Observation, Record
 
 log = logging.getLogger(__name__)
@@ -67,6 +68,7 @@ class Coverage:
         self._stations: dict[str, dict[str, _Station]] = defaultdict(dict)
         self._instruments: dict[str, Instrument] = {}  # By array.
         self._heard: set[str] = set()
+        self._carriers_hz: dict[str, set[float | None]] = defaultdict(set)  # By array.
         self._events: dict[str, Event] = {}
         self._troubles = Troubles()
         # The feeds that are worth running.
@@ -93,6 +95,7 @@ class Coverage:
                 self._observe(record)
 
     def _observe(self, record: Observation) -> None:
+        self._carriers_hz[record.array].add(record.carrier_hz)
         stations = self._stations[record.array]
         if record.station not in stations:
             stations[record.station] = _Station((record.lat_deg, record.lon_deg))
@@ -110,6 +113,7 @@ class Coverage:
         quiet = [array.name for array in self._arrays if array.name not in found]
         faults = {name: fault for name in quiet if (fault := self._fault(name))}
         notes = [f"no carrier was heard at {_listed(deaf)}"] if (deaf := self._deaf()) else []
+        notes += self._unheard()
         if faults and len(faults) == len(self._arrays):
             raise InputError(
                 "; ".join([*faults.values(), *notes, *self._troubles.lines()[:_LISTED]])
@@ -133,6 +137,13 @@ class Coverage:
             for radio in self._radios - self._excluded
             if not any(f"-{radio}-" in f"-{name}-" for name in self._heard)
         }
+
+    def _unheard(self) -> Iterator[str]:
+        """Name the carriers that were asked for and gave nothing, where others did."""
+        for array in self._arrays:
+            heard_hz = self._carriers_hz[array.name]
+            if any(heard_hz) and (lost_hz := set(array.carriers_hz) - heard_hz):
+                yield f"no station of {array.name} was heard on {frequencies(lost_hz)}"
 
     def _fault(self, array: str) -> str | None:
         stations = self._stations[array]

@@ -34,7 +34,9 @@ EVERY_STATION: Container[str] = _EveryStation()
 def outputs_of(config: Config) -> Outputs:
     """Return where a node's results go. A hub publishes the stations of its own radios only."""
     shared = config.own_stations if config.is_hub else EVERY_STATION
-    return Outputs(config.store, config.influx, config.mqtt, config.node, shared, config.keep_days)
+    named_hz = {array.name: array.carriers_hz for array in config.array}
+    places = config.store, config.influx, config.mqtt
+    return Outputs(*places, config.node, shared, config.keep_days, carriers_hz=named_hz)
 
 
 def open_sources(config: Config) -> tuple[list[Feed], list[Array]]:
@@ -46,6 +48,8 @@ def open_sources(config: Config) -> tuple[list[Feed], list[Array]]:
         opened, brought = source.open(config)
         feeds += opened
         arrays = {array.name: array for array in brought} | arrays
+    if not feeds:
+        raise InputError("none of the arrays' carriers is heard in the recordings")
     return feeds, list(arrays.values())
 
 

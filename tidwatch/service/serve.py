@@ -5,12 +5,13 @@ import contextlib
 import signal
 import socket
 import tempfile
-from collections.abc import Callable, Collection, Container, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from tidwatch.config.array import Array
+from tidwatch.config.places import CARRIERS_HZ
 from tidwatch.service import wiring
 from tidwatch.service.node_health import NodeHealth
 from tidwatch.service.restart import warm_up
@@ -20,7 +21,7 @@ from tidwatch.sinks.store import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.operator import Map
-from tidwatch.stream.records import Record
+from tidwatch.stream.records import Observation, Record
 from tidwatch.stream.server import Server
 
 # Something that lives as long as the graph does and reads the store, such as the live page.
@@ -38,6 +39,7 @@ class Outputs:
     shared: Container[str] = ()
     keep_days: float | None = None
     companions: Sequence[Companion] = ()
+    carriers_hz: Mapping[str, Sequence[float]] = field(default_factory=dict)  # Named, by array.
 
     @contextlib.contextmanager
     def open_store(self) -> Iterator[Store | None]:
@@ -59,8 +61,15 @@ class Outputs:
 
             destinations.append(Influx(Server.influx(self.influx)))
         if self.mqtt:
-            destinations.append(Mqtt(Server.mqtt(self.mqtt), self.node, store, arrays, self.shared))
+            server = Server.mqtt(self.mqtt)
+            destinations.append(Mqtt(server, self.node, store, arrays, self.shared, self._is_extra))
         return [Delivery(store, destination) for destination in destinations]
+
+    def _is_extra(self, row: Observation) -> bool:
+        """Return whether an observation is of another carrier than its array's first."""
+        named_hz = self.carriers_hz.get(row.array)
+        lists_hz = [named_hz] if named_hz else CARRIERS_HZ.values()
+        return any(row.carrier_hz in each[1:] for each in lists_hz)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import AsyncGenerator, Sequence
 
 from tidwatch.config.array import Array
@@ -11,7 +12,7 @@ from tidwatch.operators.monitor import Monitor
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.graph import Graph, Node
 from tidwatch.stream.operator import Chain, Fork, Keyed, Map, Operator
-from tidwatch.stream.radio import Radio
+from tidwatch.stream.radio import Radio, frequencies
 from tidwatch.stream.records import Event, Observation, Tick
 
 _TICK_S = 5.0  # Half the shortest wait that a detector times by them.
@@ -26,22 +27,29 @@ def front_ends(
     feeds: Sequence[Feed], arrays: Sequence[Array]
 ) -> list[tuple[Feed, Operator | None]]:
     """Return the feeds that some array needs, each with the steps that its samples take."""
-    needed: list[tuple[Feed, Operator | None]] = []
+    needed: list[tuple[Feed, list[Operator]]] = []
+    tunings_hz = defaultdict[str, set[float]](set)
     for feed in feeds:
         if feed.radio is None:
-            needed.append((feed, None))
-            continue
-        if made := [
+            needed.append((feed, []))
+        elif made := [
             end for i in instruments().values() if (end := i.front_end(feed.radio, arrays))
         ]:
-            needed.append((feed, Chain(Monitor(feed.radio.station), Fork(*made))))
+            needed.append((feed, made))
+            tunings_hz[feed.radio.station].add(feed.radio.centre_hz)
     radios = [feed.radio for feed in feeds if feed.radio]
-    if radios and not any(front_end for _, front_end in needed):
+    if radios and not tunings_hz:
         wanted_hz = [
             hz for i in instruments().values() for a in arrays for hz in i.frequencies_hz(a)
         ]
-        raise outside_band(wanted_hz, radios)
-    return needed
+        raise outside_band(wanted_hz or [hz for a in arrays for hz in a.sought_hz], radios)
+
+    def monitor(radio: Radio) -> Monitor:
+        """One of a station's tunings may clip while the rest are sound."""
+        several = len(tunings_hz[radio.station]) > 1
+        return Monitor(radio.station + f" {frequencies([radio.centre_hz])}" * several)
+
+    return [(f, Chain(monitor(f.radio), Fork(*made)) if f.radio else None) for f, made in needed]
 
 
 def add_front_ends(graph: Graph, feeds: Sequence[Feed], arrays: Sequence[Array]) -> list[Node]:
@@ -76,7 +84,11 @@ def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
 
     def if_wanted(observation: Observation) -> Observation | None:
         array = watched.get(observation.array)
-        return observation if array and observation.station not in array.exclude else None
+        if not array or observation.station in array.exclude:
+            return None
+        # A store may hold carriers that are no longer named, and rows that name none.
+        dropped = array.carrier_hz and not array.takes(observation.carrier_hz)
+        return None if dropped else array.labelled(observation)
 
     def key(record: Observation | Tick) -> tuple[str, str] | None:
         return None if isinstance(record, Tick) else (record.array, record.quantity)

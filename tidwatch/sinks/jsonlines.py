@@ -22,18 +22,21 @@ def event_fields(event: Event) -> dict[str, Any]:
         **{name: getattr(event, name) for name in _IDENTITY},
         **{name: None if at_s is None else utc.iso(at_s) for name, at_s in times_s.items()},
         **{name: getattr(event, name) for name in _MEASURES},
+        "carriers_hz": None,
         **event.details,
     }
 
 
 def json_line(fields: dict[str, Any]) -> str:
-    """Return one line of strict JSON, with numbers to five significant digits."""
+    """Return one line of strict JSON, with measured numbers to five significant digits."""
     return json.dumps(_rounded(fields), allow_nan=False)
 
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _rounded(each) for key, each in value.items()}
+        return {
+            key: each if key == "carriers_hz" else _rounded(each) for key, each in value.items()
+        }
     if isinstance(value, list | tuple):
         return [_rounded(each) for each in value]
     return float(f"{value:.5g}") if isinstance(value, float) else value

@@ -1,7 +1,7 @@
 """An MQTT broker as a destination. docs/mqtt.md lists the topics."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Container, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Container, Iterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 
@@ -25,7 +25,8 @@ class Mqtt:
     """Publishes alerts, each array's state, changes of health, and this node's observations.
 
     `arrays` are those whose detectors run here. `shared` are the stations whose observations go
-    out, which a hub's incoming stations must not be among.
+    out, which a hub's incoming stations must not be among. `is_extra` tells which of them are of a
+    carrier beyond their array's first.
     """
 
     server: Server
@@ -33,6 +34,7 @@ class Mqtt:
     store: Store
     arrays: Collection[str] = ()
     shared: Container[str] = ()
+    is_extra: Callable[[Observation], bool] = lambda row: False
 
     name = "mqtt"
 
@@ -95,7 +97,7 @@ class Mqtt:
                 yield self._state(record.array)
             case Observation() if record.station in self.shared:
                 topic = broker.topic(record.array, "observations", record.station)
-                yield topic, broker.encode(record), False
+                yield topic, broker.encode(record, is_extra=self.is_extra(record)), False
             case Health():
                 # A radio serves every array, so its troubles go under the node.
                 under = (record.array, "health") if record.array else ("health", self.node)

@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from influxdb_client.client.write.point import Point
 
@@ -26,7 +26,7 @@ def lines(record: Record) -> Iterator[str]:
             yield _observation(record)
         case Column():
             for index, power_db in enumerate(record.power_db):
-                tags = {"array": record.array, "station": record.station, "bin": f"{index:03d}"}
+                tags = _series(record) | {"bin": f"{index:03d}"}
                 offset_hz = record.first_hz + index * record.step_hz
                 fields = {"power_db": power_db, "offset_hz": offset_hz}
                 yield _line("spectrum", record.time_s, tags, fields)
@@ -47,8 +47,17 @@ def lines(record: Record) -> Iterator[str]:
             )
 
 
+def _series(record: Observation | Column) -> dict[str, str]:
+    carrier = {"carrier_hz": _hertz([record.carrier_hz])} if record.carrier_hz else {}
+    return {"array": record.array, "station": record.station, **carrier}
+
+
+def _hertz(carriers_hz: Iterable[float]) -> str:
+    return ", ".join(f"{hz:.12g}" for hz in carriers_hz)
+
+
 def _observation(record: Observation) -> str:
-    tags = {"array": record.array, "station": record.station, "quantity": record.quantity}
+    tags = _series(record) | {"quantity": record.quantity}
     fields = _pick(record, "value sigma snr_db spread lat_deg lon_deg alt_km")
     # A profile has many heights at one time; nanoseconds keep them apart without a tag.
     return _line("observation", record.time_s, tags, fields, round(100 * (record.alt_km or 0)))
@@ -67,6 +76,7 @@ def _event(event: Event) -> str:
     fields = _pick(event, " ".join(("id", "status", "kind", "scale", "unit", *_EVENT_NUMBERS)))
     fields["speed_low_m_s"], fields["speed_high_m_s"] = event.speed_interval_m_s or (None, None)
     fields |= {"stations": ", ".join(event.stations), "flags": ", ".join(event.flags)}
+    fields["carriers_hz"] = _hertz(event.details.get("carriers_hz") or ()) or None
     fields |= {k: v for k, v in event.details.items() if isinstance(v, float | bool)}
     fields |= {
         "summary": summary.sentence(event),

@@ -15,7 +15,7 @@ from tidwatch.stream.health import Health, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 is the same without carriers, and its readers fail on one.
 _APPLICATION_ID = int.from_bytes(b"TIDw")
 _SCHEMA = f"""
 BEGIN;
@@ -32,7 +32,8 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-# Each stored type's name, and the fields that with its time make a record one of a kind.
+# Each stored type's name, and the fields that with its time make a record one of a kind. Its
+# carrier follows them, if it has one.
 _KINDS: dict[type, tuple[str, tuple[str, ...]]] = {
     Observation: ("observation", ("array", "station", "quantity", "alt_km")),
     Column: ("column", ("array", "station")),
@@ -81,6 +82,7 @@ class Store:
                     f"{FORMAT_VERSION}: upgrade tidwatch"
                 )
             db.execute("PRAGMA synchronous = NORMAL")
+            self._is_older = 0 < version < FORMAT_VERSION
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -107,11 +109,17 @@ class Store:
         """Add records, all or none, and return those that were not there yet."""
         rows = [(record, _encode(record)) for record in records]
         # Unlike "OR IGNORE", this gives a repeat no position, so positions count records.
+        # The same record without its carrier, as format 1 kept it, makes it a repeat too.
+        same = "SELECT 1 FROM log WHERE kind = ?1 AND time_s = ?2 AND subject ="
         insert = (
-            "INSERT INTO log SELECT NULL, ?1, ?2, ?3, ?4 WHERE NOT EXISTS "
-            "(SELECT 1 FROM log WHERE kind = ?1 AND time_s = ?2 AND subject = ?3)"
+            f"INSERT INTO log SELECT NULL, ?1, ?2, ?3, ?4 WHERE NOT EXISTS ({same} ?3) "
+            f"AND NOT EXISTS ({same} json_remove(?3, '$[#-1]') "
+            "AND body = json_remove(?4, '$.carrier_hz'))"
         )
         with self._transaction() as db:
+            if self._is_older:  # Not before it is written to, so that reading changes nothing.
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._is_older = False
             return [record for record, row in rows if db.execute(insert, row).rowcount]
 
     def prune(self, before_s: float, readers: Collection[str]) -> None:
@@ -253,6 +261,8 @@ def _encode(record: Any) -> tuple[str, float, str, str]:
         if Subject.parse(text, record.array) != record.subject:  # As for a station named "link 1".
             body["part"] = record.subject.part
     subject = [body.get(field) for field in identity]
+    if carrier_hz := body.get("carrier_hz"):
+        subject.append(float(carrier_hz))
     return name, record.time_s, _compact(subject), _compact(body)
 
 

@@ -150,7 +150,7 @@ class _Seen:
 def _key(record: Record) -> int:
     """Return a number that tells measurements apart and orders them by time."""
     what = (
-        (record.array, record.station, record.quantity, record.alt_km)
+        (record.array, record.station, record.quantity, record.alt_km, record.carrier_hz)
         if isinstance(record, Observation)
         else repr(record)
     )

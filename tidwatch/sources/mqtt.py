@@ -5,23 +5,24 @@ import logging
 import time
 from collections.abc import AsyncGenerator, Callable, Collection, Container
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import aiomqtt
 
-from tidwatch.config.array import Array
+from tidwatch.config.array import MAX_CARRIERS, Array
 from tidwatch.config.node import Config, Source
+from tidwatch.config.roster import MAX_STATIONS
 from tidwatch.errors import InputError
 from tidwatch.stream import broker
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.health import Health, Part, Subject
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Observation, Record
 from tidwatch.stream.server import Server
 
 log = logging.getLogger(__name__)
 
-MAX_STATIONS = 200  # In one array: the search's cost grows with the square of this.
-MAX_MESSAGES_PER_S = 20.0  # From one station...
+MAX_MESSAGES_PER_S = 20.0  # From one station on one carrier...
 MAX_BACKLOG = 100_000  # ...beyond this many at once, which is over a month of Doppler readings.
 MAX_AHEAD_S = 86400.0  # More than a wrong time zone can explain.
 
@@ -31,6 +32,9 @@ _FORGET_S = 86400.0  # A station may be silent all day and still belong.
 _BATCH_MESSAGES = 500  # Spreads the cost of the store's transaction.
 _QUEUE_MESSAGES = 20_000  # Only messages of QoS 0 can fill it: the rest wait on the broker.
 _SUBJECT = Subject(Part.SOURCE, "mqtt source")
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 class Network(Source):
@@ -48,11 +52,10 @@ class Network(Source):
     def open(self, config: Config) -> tuple[list[Feed], list[Array]]:
         if not config.mqtt:
             raise InputError("a source of kind 'mqtt' needs the broker's address in 'mqtt'")
-        names = [array.name for array in config.array]
-        return [feed(Server.mqtt(config.mqtt), config.node, names, config.own_stations)], []
+        return [feed(Server.mqtt(config.mqtt), config.node, config.array, config.own_stations)], []
 
 
-def feed(server: Server, node: str, arrays: Collection[str], own: Container[str] = ()) -> Feed:
+def feed(server: Server, node: str, arrays: Collection[Array], own: Container[str] = ()) -> Feed:
     """Subscribe to the arrays' observations, through outages, except those of `own` stations.
 
     The broker keeps a session under the node's name, so it holds what arrives while the hub is
@@ -112,11 +115,23 @@ class _Allowance:
     heard_s: float
 
 
+_Carriers = dict[float | None, _Allowance]
+
+
+def _make_room(held: dict[_Key, _Value], heard_s: Callable[[_Value], float], now_s: float) -> bool:
+    """Forget the one that was heard longest ago, if it has left."""
+    quietest = min(held, key=lambda key: heard_s(held[key]))
+    if has_left := now_s - heard_s(held[quietest]) >= _FORGET_S:
+        del held[quietest]
+    return has_left
+
+
 class Gate:
     """Lets sound messages in. The rest are counted, and reported too seldom to fill a log."""
 
-    def __init__(self, arrays: Collection[str], own: Container[str] = ()) -> None:
-        self.arrays: dict[str, dict[str, _Allowance]] = {array: {} for array in arrays}
+    def __init__(self, arrays: Collection[Array], own: Container[str] = ()) -> None:
+        self.arrays = {array.name: array for array in arrays}
+        self._stations: dict[str, dict[str, _Carriers]] = {array.name: {} for array in arrays}
         self._own = own
         self._refused = 0
         self._reported_s: float | None = None  # None while all is well.
@@ -131,6 +146,10 @@ class Gate:
                 raise ValueError("its array and station are not those of its topic")
             if observation.array not in self.arrays or observation.station in self._own:
                 return []
+            array = self.arrays[observation.array]
+            if (carrier_hz := observation.carrier_hz) and not array.takes(carrier_hz):
+                raise ValueError(f"its carrier, {frequencies([carrier_hz])}, is not its array's")
+            observation = array.labelled(observation)
             self._check_limits(observation, now_s)
         except ValueError as error:
             self._refused += 1
@@ -147,13 +166,15 @@ class Gate:
     def _check_limits(self, observation: Observation, now_s: float) -> None:
         if (ahead_s := observation.time_s - now_s) > MAX_AHEAD_S:
             raise ValueError(f"its time is {ahead_s / 3600:.0f} hours ahead: set the clocks")
-        stations = self.arrays[observation.array]
-        if observation.station not in stations and len(stations) >= MAX_STATIONS:
-            quietest = min(stations, key=lambda name: stations[name].heard_s)
-            if now_s - stations[quietest].heard_s < _FORGET_S:
-                raise ValueError(f"its array has {MAX_STATIONS} stations already")
-            del stations[quietest]
-        allowance = stations.setdefault(observation.station, _Allowance(MAX_BACKLOG, now_s))
+        stations = self._stations[observation.array]
+        full = observation.station not in stations and len(stations) >= MAX_STATIONS
+        if full and not _make_room(stations, lambda s: max(c.heard_s for c in s.values()), now_s):
+            raise ValueError(f"its array has {MAX_STATIONS:,} stations already")
+        carriers = stations.setdefault(observation.station, {})
+        full = observation.carrier_hz not in carriers and len(carriers) >= MAX_CARRIERS
+        if full and not _make_room(carriers, lambda each: each.heard_s, now_s):
+            raise ValueError(f"its station has {MAX_CARRIERS} carriers already")
+        allowance = carriers.setdefault(observation.carrier_hz, _Allowance(MAX_BACKLOG, now_s))
         earned = MAX_MESSAGES_PER_S * max(now_s - allowance.heard_s, 0)
         allowance.messages, allowance.heard_s = min(allowance.messages + earned, MAX_BACKLOG), now_s
         if allowance.messages < 1:

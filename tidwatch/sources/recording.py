@@ -15,6 +15,7 @@ from tidwatch import registry
 from tidwatch.config.array import Array
 from tidwatch.config.node import Config, Source
 from tidwatch.config.places import Position
+from tidwatch.config.roster import Roster, Series
 from tidwatch.config.section import Positive
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
@@ -75,7 +76,7 @@ class Recording(Source):
 
     def open(self, config: Config) -> tuple[list[Feed], list[Array]]:
         array = next(each for each in config.array if self.array in (None, each.name))
-        return open_recording(self, array), []
+        return open_recording(self, array, config.rosters[array.name]), []
 
 
 # Saves one radio's samples into a folder, and returns the file or folder that it made.
@@ -88,7 +89,8 @@ class Format:
 
     Formats are tried from the least `vagueness` up, and one is `implied` by a source's keys if none
     recognises its file. `trace` gives the carrier and the readings of a file that holds one Doppler
-    trace. `writers` are named as in ``simulate --format``.
+    trace. `series` tells quickly what a file of observations holds at fixed points. `writers` are
+    named as in ``simulate --format``.
     """
 
     name: str
@@ -97,6 +99,7 @@ class Format:
     vagueness: int = 0
     implied: Callable[[Recording], object] = lambda source: False
     trace: Callable[[Path], tuple[float, Iterable[Doppler]]] | None = None
+    series: Callable[[Recording, Array], Iterable[Series]] = lambda source, array: ()
     writers: Mapping[str, Writer] = field(default_factory=dict)
 
 
@@ -115,25 +118,36 @@ def iq_reader(
     ]
 
 
-def open_recording(source: Recording, array: Array) -> list[Feed]:
+def open_recording(source: Recording, array: Array, roster: Roster | None = None) -> list[Feed]:
     """Open a file or folder in any known format, or every such file below a folder."""
-    return [_followed(source, array)] if source.follow else open_recordings([source], array)
+    if source.follow:
+        return [_followed(source, array, roster or Roster(array))]
+    return open_recordings([source], array, roster)
 
 
-def open_recordings(sources: Sequence[Recording], array: Array) -> list[Feed]:
-    """Open each file once, and join the files that continue one another."""
+def open_recordings(
+    sources: Sequence[Recording], array: Array, roster: Roster | None = None
+) -> list[Feed]:
+    """Open each file once, and join the files that continue one another.
+
+    A `roster` holds what the array has had from other files.
+    """
     found = {
         _identity(path): (source.model_copy(update={"path": path}), known)
         for source in sources
         for path, known in _find(source)
     }
-    hz = {k.trace(s.path)[0] for s, k in found.values() if k.trace and not array.carriers_hz}
-    if len(hz) > 1 or (hz and sources[0].follow):  # The next log to appear may be of any.
-        listed = ", ".join(f"{each:.10g}" for each in sorted(hz))
-        raise InputError(
-            f"which carrier? Give --carrier, or 'carrier_hz'; the logs are of {listed} Hz"
-        )
-    return joined(feed for source, known in found.values() for feed in known.read(source, array))
+    files, roster = found.values(), roster or Roster(array)
+    chosen = roster.admit(each for source, known in files for each in known.series(source, array))
+    feeds = joined(feed for source, known in files for feed in known.read(source, chosen))
+    if radios := [feed.radio for feed in feeds if feed.radio]:
+        roster.admit(Series(name) for radio in radios for name in _stations(radio, array))
+    return feeds
+
+
+def _stations(radio: Radio, array: Array) -> list[str]:
+    stations = array.stations_of(radio.station)
+    return [stations[hz] for hz in stations if radio.hears(hz)] if stations else [radio.station]
 
 
 def _identity(path: Path) -> Path:
@@ -179,7 +193,7 @@ def _inside(folder: Path, depth: int) -> list[Path]:
     return sorted(p for p in named if p.is_file() or (p.is_dir() and p.resolve() not in above))
 
 
-def _followed(source: Recording, array: Array) -> Feed:
+def _followed(source: Recording, array: Array, roster: Roster) -> Feed:
     """Return a live feed of a file, or of the files below a folder. It may be yet to appear."""
     if not source.path.absolute().parent.is_dir():
         raise InputError(f"{source.path}: there is no such file or folder")
@@ -194,7 +208,7 @@ def _followed(source: Recording, array: Array) -> Feed:
 
     def read(path: Path) -> Iterator[Record]:
         if path == source.path or _LOOKS_LIKE_DATA.search(path.name) or format_of(path):
-            for feed in open_recordings([source.model_copy(update={"path": path})], array):
+            for feed in open_recordings([source.model_copy(update={"path": path})], array, roster):
                 if feed.radio or not isinstance(feed.batches, Iterable):
                     raise InputError(f"{path}: only observations can be followed, and this is IQ")
                 yield from chain.from_iterable(feed.batches)

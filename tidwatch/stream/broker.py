@@ -37,7 +37,7 @@ class _Message(BaseModel):
     # Unknown fields are ignored, so that newer receivers may add some.
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    version: Literal[1] = Field(alias="schema")
+    version: Literal[1, 2] = Field(alias="schema")
     array: Name
     station: Name
     time_s: float = Field(ge=0, le=4e9)
@@ -51,6 +51,7 @@ class _Message(BaseModel):
     spread: _Size | None = None
     reference: bool = False
     delay_s: float = Field(0.0, ge=0, le=86400)
+    carrier_hz: float | None = Field(None, gt=0, le=1e12)
 
 
 def client(server: Server, **options: Any) -> aiomqtt.Client:
@@ -76,10 +77,15 @@ def topic(*levels: str) -> str:
     return "/".join(["tidwatch", *escaped])
 
 
-def encode(observation: Observation) -> str:
-    """Return the message for an observation."""
+def encode(observation: Observation, *, is_extra: bool = False) -> str:
+    """Return the message for an observation.
+
+    An extra carrier has schema 2, so that a hub that knows no carriers refuses it. That hub would
+    otherwise mix it with the station's first.
+    """
     known = {name: value for name, value in asdict(observation).items() if value is not None}
-    return json.dumps({"schema": 1, **known}, separators=(",", ":"), ensure_ascii=False)
+    schema = 2 if is_extra else 1
+    return json.dumps({"schema": schema, **known}, separators=(",", ":"), ensure_ascii=False)
 
 
 def decode(payload: bytes) -> Observation:
@@ -93,4 +99,7 @@ def decode(payload: bytes) -> Observation:
         raise ValueError(": ".join([*map(str, fault["loc"]), fault["msg"]])) from error
     if message.quantity not in quantities():
         raise ValueError(f"quantity: it must be one of {', '.join(quantities())}")
-    return Observation(**message.model_dump(exclude={"version"}))
+    if message.version == 2 and message.carrier_hz is None:
+        raise ValueError("carrier_hz: schema 2 needs it")
+    unused = {"version"} if message.quantity == "doppler_hz" else {"version", "carrier_hz"}
+    return Observation(**message.model_dump(exclude=unused))

@@ -1,8 +1,19 @@
 """A receiver, its clock, and the paths by which transmitters reach it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tidwatch.stream.records import Doppler, Observation
+
+_LISTED = 12  # Frequencies in one message.
+
+
+def frequencies(frequencies_hz: Iterable[float]) -> str:
+    """Return frequencies as text, such as "810 kHz" or "2.5, 5, 10 MHz"."""
+    ordered = sorted(frequencies_hz)
+    scale, unit = (1e6, "MHz") if min(ordered, default=0) >= 2e6 else (1e3, "kHz")
+    numbers = [f"{hz / scale:.10g}" for hz in ordered[:_LISTED]]
+    return ", ".join(numbers + ["..."] * (len(ordered) > _LISTED)) + f" {unit}" * bool(ordered)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +52,10 @@ class Radio:
 
 @dataclass(frozen=True, slots=True)
 class RadioPath:
-    """One transmitter as one receiver hears it, which is one station of an array.
+    """One carrier of one transmitter, as one receiver hears it.
 
-    A reference stands so near that it hears the transmitter, not the sky.
+    A reference stands so near that it hears the transmitter, not the sky. Among several
+    transmitters each path `is_own_station`, and is compared with paths on other carriers.
     """
 
     array: str
@@ -51,6 +63,12 @@ class RadioPath:
     carrier_hz: float
     midpoint_deg: tuple[float, float]
     is_reference: bool = False
+    is_own_station: bool = False
+
+    @property
+    def label_hz(self) -> float | None:
+        """The `carrier_hz` of its records."""
+        return None if self.is_own_station else self.carrier_hz
 
     def observation(self, reading: Doppler) -> Observation:
         """Place a reading. A reference reports the ground wave: the transmitter's own drift."""
@@ -64,4 +82,5 @@ class RadioPath:
             spread=reading.spread_hz,
             reference=self.is_reference,
             delay_s=reading.delay_s,
+            carrier_hz=self.label_hz,
         )

@@ -98,6 +98,7 @@ class Column:
     first_hz: float
     step_hz: float
     power_db: tuple[int, ...]
+    carrier_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +106,7 @@ class Observation:
     """One value of `quantity`, sensed at one place: what every instrument reduces to.
 
     A `reference` measures the transmitter, not the sky. `delay_s` is how long after `time_s`
-    the value could first be known.
+    the value could first be known. A station has a series for each `carrier_hz`.
     """
 
     array: str
@@ -121,6 +122,7 @@ class Observation:
     spread: float | None = None
     reference: bool = False
     delay_s: float = 0.0
+    carrier_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -34,6 +34,8 @@ def sentence(event: Event) -> str:
         parts.append(f"{speed} m/s towards {towards}")
     if event.period_s is not None:
         parts.append(f"period {text.duration(event.period_s)}")
+    if carriers := text.carriers(event):
+        parts.append(f"on {carriers}")
     return ", ".join([*parts, *event.flags])
 
 
@@ -54,7 +56,7 @@ def print_events(events: Sequence[Event], *, as_json: bool) -> None:
         print("No events.")
     else:
         times = "start, UTC", "alert", "end"
-        measures = "speed, m/s", "towards", "period", "amplitude", "false/day", "flags"
+        measures = "speed, m/s", "towards", "period", "amplitude", "false/day", "carriers", "flags"
         print_table(("array", "kind", *times, *measures), [_row(event) for event in events])
 
 
@@ -127,6 +129,7 @@ def _row(event: Event) -> list[str]:
         *text.motion(event),
         text.amplitude(event),
         text.UNKNOWN if false_alarms is None else f"{false_alarms:.1g}",
+        text.carriers(event) or text.UNKNOWN,
         " ".join(event.flags),
     ]
 

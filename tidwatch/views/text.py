@@ -4,6 +4,7 @@ import math
 
 from tidwatch.sinks.summary import compass
 from tidwatch.stream import utc
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event
 
 UNKNOWN = "-"
@@ -50,6 +51,11 @@ def motion(event: Event) -> tuple[str, str, str]:
 def amplitude(event: Event) -> str:
     """Return an event's amplitude with its unit."""
     return UNKNOWN if event.amplitude is None else f"{event.amplitude:.3g} {event.unit or ''}"
+
+
+def carriers(event: Event) -> str:
+    """Return the carriers that an event rests on, or nothing if they are not known."""
+    return frequencies(event.details.get("carriers_hz") or ())
 
 
 def clock(time_s: float | None) -> str:

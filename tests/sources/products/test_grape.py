@@ -60,9 +60,26 @@ def test_early_logs_and_broken_lines(tmp_path, caplog):
 def test_logs_of_two_carriers_are_not_mixed(tmp_path):
     log(tmp_path / "a.csv", np.full(30, 0.25))
     log(tmp_path / "b.csv", np.full(30, 0.5), beacon="WWV10", carrier_hz=10e6)
-    with pytest.raises(InputError, match="which carrier"):
-        opened(tmp_path)
+    assert [(row.carrier_hz, row.value) for row in rows(tmp_path)] == [(5e6, 0.25), (10e6, 0.5)]
     assert [row.value for row in rows(tmp_path, {"carrier_hz": 10e6})] == [0.5]
+
+
+@pytest.mark.parametrize(("beacon", "carrier_hz"), [("CHU7", 7.85e6), ("WWVH10", 10e6)])
+def test_logs_of_two_transmitters_are_not_one_array(tmp_path, beacon, carrier_hz):
+    log(tmp_path / "a.csv", np.full(30, 0.25))
+    log(tmp_path / "b.csv", np.full(30, 0.5), beacon=beacon, carrier_hz=carrier_hz)
+    for array in ({}, {"carrier_hz": [5e6, carrier_hz]}):
+        with pytest.raises(InputError, match=r"which carrier\? The logs are of \w+ and WWV"):
+            opened(tmp_path, array)
+
+
+def test_a_transmitter_chooses_among_logs_and_transmitters_keep_them_as_stations(tmp_path):
+    log(tmp_path / "a.csv", np.full(30, 0.25))
+    log(tmp_path / "b.csv", np.full(30, 0.5), beacon="CHU7", carrier_hz=7.85e6)
+    assert [row.carrier_hz for row in rows(tmp_path, {"transmitter": "CHU"})] == [7.85e6]
+    both = {n: {"carrier_hz": hz, "position": n} for n, hz in (("WWV", 5e6), ("CHU", 7.85e6))}
+    found = [(row.station, row.carrier_hz) for row in rows(tmp_path, {"transmitters": both})]
+    assert found == [("K1ABC-WWV", None), ("K1ABC-CHU", None)]
 
 
 def test_the_real_log_has_no_observations_without_its_carrier(data):

@@ -2,6 +2,7 @@ import gzip
 import math
 import re
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -123,8 +124,7 @@ def test_what_doppler_prints_is_a_station_s_table(saved):
     )
     [row] = rows(path, array | {"carrier_hz": 1e7})
     assert (row.station, row.value, row.snr_db, round(row.lat_deg)) == ("hanover", 2, 30, 42)
-    with pytest.raises(InputError, match="line 3: the table holds several carriers"):
-        rows(path, array)
+    assert [(row.carrier_hz, row.value) for row in rows(path, array)] == [(5e6, 1), (1e7, 2)]
     with pytest.raises(InputError, match="--position hanover="):
         rows(path)
 
@@ -135,8 +135,55 @@ def test_what_is_written_is_read(tmp_path):
     assert rows(tmp_path / "t.csv") == written
 
 
+def carriers(*carriers_hz, station="a"):
+    lines = (f"2020-12-10,{station},41,-93,{hz},{n}\n" for n, hz in enumerate(carriers_hz))
+    return "time,station,lat,lon,carrier_hz,doppler_hz\n" + "".join(lines)
+
+
+WWV = {"transmitter": "WWV"}
+TWO = {"transmitters": {"x": {"carrier_hz": 1e6, "position": "WGY"}}}
+
+
+@pytest.mark.parametrize(
+    ("held", "array", "read"),
+    [
+        ((5e6, 7.85e6, 10e6), WWV, [5e6, 10e6]),
+        ((5e6, 7.85e6, 10e6), {"transmitter": "CHU"}, [7.85e6]),
+        ((5e6, 10e6, 15e6), {"carrier_hz": [15e6, 5e6]}, [5e6, 15e6]),
+        ((1e6, 2e6), {"carrier_hz": [1e6, 2e6]}, [1e6, 2e6]),
+        ((7.85e6,), WWV, []),
+        ((60e3,), WWV, [60e3]),
+        ((60e3, 5e6), WWV, [5e6]),
+        (("",), {"carrier_hz": 5e6}, [5e6]),
+        (("",), WWV, [None]),
+        ((1e6,), TWO, [None]),
+    ],
+)
+def test_which_carriers_are_read(saved, held, array, read):
+    assert [row.carrier_hz for row in rows(saved(carriers(*held)), array)] == read
+
+
+@pytest.mark.parametrize(
+    ("held", "array", "cause"),
+    [
+        ((5e6, 7.85e6), {}, "hold 5, 7.85 MHz, which are not known to be of one transmitter"),
+        ((1e6, 2e6), TWO, "give each path a name of its own"),
+        ((-5e6,), {}, "line 2: carrier_hz cannot be negative"),
+    ],
+)
+def test_carriers_that_make_no_array(saved, held, array, cause):
+    with pytest.raises(InputError, match=cause):
+        rows(saved(carriers(*held)), array)
+
+
+def test_carriers_are_written(tmp_path):
+    written = [replace(EXPECTED[0], carrier_hz=hz) for hz in (None, 2.5e6, 25e6)]
+    table.write(tmp_path / "t.csv", "doppler_hz", written)
+    assert rows(tmp_path / "t.csv") == written
+
+
 def test_too_many_stations_are_refused(saved, monkeypatch):
-    monkeypatch.setattr(table, "MAX_STATIONS", 1)
+    monkeypatch.setattr(table, "MAX_NAMES", 1)
     with pytest.raises(InputError, match="line 3: a table may have at most 1 stations"):
         rows(saved(CLEAN))
 

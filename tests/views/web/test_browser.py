@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+from tests.views.web.pages import wave_over
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views.web.report import report
 
@@ -51,9 +52,19 @@ def test_a_report_opens_from_one_file(night, store, tab, tmp_path):
     path.write_bytes(report(store, store.events(), lambda _: None))
     tab.goto(path.as_uri())
     titles = [text.splitlines()[0] for text in tab.locator("h3").all_inner_texts()]
-    assert {"Spectrograms", "Aligned traces", "Slowness", "Estimators", "Direction"} <= set(titles)
+    assert {"Aligned traces", "Slowness", "Estimators", "Direction"} <= set(titles)
+    assert "Spectrograms at 810 kHz" in titles
     for method in ("slowness map", "triad", "sine fit", "least squares"):
         assert method in tab.inner_text(".estimators")
     assert len(tab.evaluate(IMAGES_DECODE)) == 8
     assert not tab.complaints
     assert [url for url in tab.requests_made if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_a_link_shows_another_carrier(store, served, tab):
+    store.append(replace(r, carrier_hz=hz) for r in wave_over("doppler_hz") for hz in (5e6, 10e6))
+    tab.goto(served(["a"]).url)
+    assert "at 5 MHz" in tab.inner_text(".stations h3")
+    tab.click("nav.carriers >> text=10 MHz")
+    tab.wait_for_selector(".stations h3:has-text('at 10 MHz')")
+    assert overflow(tab) == [0, 0]

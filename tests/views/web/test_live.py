@@ -156,3 +156,23 @@ def test_any_store_can_be_drawn(tmp_path_factory, rows, event):
         for drawn in (page(store), report(store, [event], lambda _: None)):
             assert b"<s>" not in drawn
             assert not re.search(rb'[" ML]-?(nan|inf)\b', drawn)
+
+
+def test_one_carrier_is_drawn_at_a_time(store):
+    rows = wave_over("doppler_hz")
+    store.append(replace(row, carrier_hz=5e6) for row in rows if row.station != "s4")
+    store.append(replace(row, carrier_hz=10e6, value=row.value + 7) for row in rows)
+    store.append(replace(row, station="old") for row in rows if row.station == "s0")
+    store.append([Column("a", "s0", END_S - 600, 0.0, 0.016, (0, 9), 5e6)])
+    snapshot = Snapshot.read(store, "a", (START_S, END_S))
+    for shown, level, columns in ((snapshot, 7, 0), (snapshot.on([5e6]), 0, 1)):
+        old, first, *_ = shown.stations
+        assert (old.name, first.name, len(first.columns)) == ("old", "s0", columns)
+        assert np.abs(first.values - level).max() <= 1
+    assert "Traces at 10 MHz" in texts(page(store), "h3")
+
+    store.append([tid(details={"carriers_hz": [5e6]})])
+    assert "Spectrograms at 5 MHz" in texts(page(store), "h3")
+    drawn = report(store, [tid(details={"carriers_hz": [5e6, 10e6]})], lambda _: None)
+    assert {"Spectrograms at 5 MHz", "Traces at 10 MHz"} <= set(texts(drawn, "h3"))
+    assert "5000000, 10000000" in texts(drawn, "dd")

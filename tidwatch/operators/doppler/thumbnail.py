@@ -18,9 +18,10 @@ class Thumbnail(Operator):
 
     accepts = (Spectrum,)
 
-    def __init__(self, array: str, station: str) -> None:
+    def __init__(self, array: str, station: str, carrier_hz: float | None = None) -> None:
         self._array = array
         self._station = station
+        self._carrier_hz = carrier_hz
         self._count = 0
         self._level = np.zeros(1)
         self._middle = 0
@@ -43,4 +44,5 @@ class Thumbnail(Operator):
         shown_db = np.resize(power_db[first : first + width], (BINS, group)).max(axis=1)
         first_hz = float(record.offsets_hz[first]) + bin_hz * (group - 1) / 2
         levels_db = tuple(np.rint(shown_db).astype(int).tolist())
-        yield Column(self._array, self._station, record.time_s, first_hz, bin_hz * group, levels_db)
+        bins = first_hz, bin_hz * group, levels_db
+        yield Column(self._array, self._station, record.time_s, *bins, self._carrier_hz)

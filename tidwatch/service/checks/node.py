@@ -1,7 +1,7 @@
 """Goes through a whole config."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from tidwatch.service.checks.radio import check_radio
 from tidwatch.service.checks.servers import check_influx, check_mqtt, check_page
 from tidwatch.sinks.store import Store
 from tidwatch.stream import utc
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Observation, Record
 
 _RECORDS_READ = 20_000  # Several rounds of every station, and about a second's work.
@@ -43,6 +44,7 @@ class NodeCheck:
         self._config = config
         self._arrays = {array.name: array for array in config.array}
         self._places_deg: dict[tuple[str, str], dict[str, Place]] = defaultdict(dict)
+        self._carriers: dict[str, set[tuple[float, str]]] = defaultdict(set)  # With stations.
         # A radio's paths are known even if it is not plugged in.
         self._radios = [source.radio for source in config.source if source.radio]
         self._complete = not config.is_hub
@@ -51,7 +53,8 @@ class NodeCheck:
         """Yield each finding as it is made. A part that fails does not stop the rest."""
         config = self._config
         for number, source in enumerate(config.source, 1):
-            yield from self._guarded(f"source {number}", self._source(source))
+            subject = f"source {number}"
+            yield from self._guarded(subject, self._source(subject, source))
         yield from self._guarded("store", self._store())
         if config.page and config.page != "off":
             yield from self._guarded("page", check_page(config.page))
@@ -71,12 +74,15 @@ class NodeCheck:
             self._complete = False
             yield Finding(subject, str(error).removeprefix(f"{subject}: "), "fault")
 
-    def _source(self, source: Source) -> Iterator[Finding]:
+    def _source(self, subject: str, source: Source) -> Iterator[Finding]:
         source.check()
         feeds, brought = source.open(self._config)
         self._arrays = {array.name: array for array in brought} | self._arrays
         arrays = list(self._arrays.values())
         wiring.front_ends(feeds, arrays)
+        names = Counter(feed.name for feed in feeds)  # One file may hold several tunings.
+        if not feeds:
+            yield Finding(subject, "none of its array's carriers is heard in it", "note")
         for feed in () if source.subscribes else feeds:
             if source.radio:
                 heard_hz = dict.fromkeys(path.carrier_hz for path in heard_by(source.radio, arrays))
@@ -89,7 +95,10 @@ class NodeCheck:
             else:
                 self._complete = False
             span = feed.span_s and "from {} to {}".format(*map(utc.iso, feed.span_s))
-            yield Finding(feed.name, span or "it will be read as it comes")
+            tuning = f"at {frequencies([feed.radio.centre_hz])} " if feed.radio else ""
+            yield Finding(
+                feed.name, tuning * (names[feed.name] > 1) + (span or "it will be read as it comes")
+            )
 
     def _store(self) -> Iterator[Finding]:
         path = self._config.store
@@ -119,13 +128,28 @@ class NodeCheck:
                 yield Finding(
                     subject, f"{quantity} from {len(places_deg.keys() - array.exclude)} stations"
                 )
+        yield from self._carriers_of(array)
         if not array.detect:
             where = "published" if self._config.mqtt else "stored"
             yield Finding(subject, f"its observations are only {where}, as 'detect' is false")
         elif not judged:
             yield from check_shape(array, {}, self._complete)
 
+    def _carriers_of(self, array: Array) -> Iterator[Finding]:
+        """Say how many stations have each carrier, where there may be several."""
+        paths = (path for radio in self._radios for path in heard_by(radio, [array]))
+        heard = {(p.label_hz, p.station) for p in paths if p.label_hz and not p.is_reference}
+        heard |= self._carriers[array.name]
+        counts = Counter(hz for hz, station in heard if station not in array.exclude)
+        if counts and (len(counts) > 1 or len(array.sought_hz) > 1):
+            each = (f"{frequencies([hz])} at {count}" for hz, count in sorted(counts.items()))
+            yield Finding(f"array {array.name}", f"stations by carrier: {', '.join(each)}")
+        if counts and self._complete and (lost_hz := set(array.carriers_hz) - set(counts)):
+            yield Finding(f"array {array.name}", f"no station has {frequencies(lost_hz)}", "note")
+
     def _note(self, records: Iterable[Record]) -> None:
         for row in records:
             if isinstance(row, Observation) and not row.reference:
                 self._places_deg[row.array, row.quantity][row.station] = row.lat_deg, row.lon_deg
+                if row.carrier_hz:
+                    self._carriers[row.array].add((row.carrier_hz, row.station))

@@ -19,6 +19,7 @@ import numpy as np
 from tidwatch.config.array import Array
 from tidwatch.config.paths import heard_by
 from tidwatch.config.places import TRANSMITTERS
+from tidwatch.config.roster import Series
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, on_earth
 from tidwatch.sources.iq.encoding import SampleType, unbroken
@@ -189,11 +190,11 @@ def _read(source: Recording, array: Array) -> list[Feed]:
     station = source.station or grape.station
     position_deg = source.position_of(station, array) or grape.position_deg
     if not array.transmitters:
-        stated = {
-            "carrier_hz": grape.carrier_hz,
-            "transmitter": TRANSMITTERS.get(grape.beacon or ""),
+        keys = {
+            "carrier_hz": tuple(array.sought_hz) or grape.carrier_hz,
+            "transmitter": array.transmitter or TRANSMITTERS.get(grape.beacon or ""),
         }
-        array = array.model_copy(update={k: getattr(array, k) or v for k, v in stated.items()})
+        array = array.model_copy(update=keys)
     feeds = []
     for path in heard_by(Radio(station, _BAND_HZ, grape.carrier_hz, position_deg), [array]):
         sorter = ExternalSort()
@@ -202,9 +203,21 @@ def _read(source: Recording, array: Array) -> list[Feed]:
     return feeds
 
 
+def _series(source: Recording, array: Array) -> Iterator[Series]:
+    grape = describe(source.path)
+    receiver, beacon = source.station or grape.station, grape.beacon
+    station = array.stations_of(receiver).get(grape.carrier_hz)
+    if station or not array.transmitters:
+        yield Series(
+            station or receiver, grape.carrier_hz, beacon if beacon in TRANSMITTERS else None
+        )
+
+
 def _trace(path: Path) -> tuple[float, Iterator[Doppler]]:
     grape = describe(path)
     return grape.carrier_hz, readings(grape)
 
 
-FORMAT = Format("Grape logs", recognises, _read, trace=_trace, writers={"grape": write})
+FORMAT = Format(
+    "Grape logs", recognises, _read, trace=_trace, series=_series, writers={"grape": write}
+)

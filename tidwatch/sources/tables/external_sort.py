@@ -15,6 +15,7 @@ _BATCH_RECORDS = 250  # As in other feeds.
 _FIELDS = [field.name for field in fields(Observation)]
 _REFERENCE = _FIELDS.index("reference")
 _COLUMNS = ", ".join(f'"{name}"' for name in _FIELDS)
+_ORDER = "time_s, station, alt_km, carrier_hz"
 
 
 class ExternalSort:
@@ -48,7 +49,7 @@ class ExternalSort:
 
     def __iter__(self) -> Iterator[list[Observation]]:
         try:
-            rows = self._database.execute("SELECT * FROM sorter ORDER BY time_s, station, alt_km")
+            rows = self._database.execute(f"SELECT * FROM sorter ORDER BY {_ORDER}")
             while batch := rows.fetchmany(_BATCH_RECORDS):
                 yield [_observation(list(row)) for row in batch]
         except sqlite3.OperationalError as error:

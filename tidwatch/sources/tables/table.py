@@ -6,11 +6,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 from tidwatch.config.array import Array
+from tidwatch.config.roster import Series
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, distance_m, on_earth
 from tidwatch.sources.recording import Format, Recording
@@ -27,7 +30,7 @@ from tidwatch.textfile import head, open_text
 
 log = logging.getLogger(__name__)
 
-MAX_STATIONS = 100_000  # A day of all GNSS arcs fits; more means that the column is no name.
+MAX_NAMES = 100_000  # A day of all GNSS arcs fits; more means that the column is no station's.
 
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
 _LARGEST = 1e9  # Beyond any quantity in its unit, and its square is still finite.
@@ -42,22 +45,25 @@ def recognises(path: Path) -> bool:
 
 
 def read(source: Recording, array: Array) -> list[Feed]:
-    """Read a whole table, as its rows may be in any order."""
-    header = Header.find(head(source.path))
-    if header is None:
-        raise InputError(f"{source.path}: the table has no header")
-    sorter = ExternalSort()
-    sorter.add(_Table(source, header, array).observations())
-    return [sorter.feed(str(source.path))]
+    """Read a whole table, as its rows may be in any order. One of other carriers gives nothing."""
+    table, sorter = _Table(source, array), ExternalSort()
+    sorter.add(table.observations())
+    return [] if table.has_other_carriers and not sorter else [sorter.feed(str(source.path))]
+
+
+def _series(source: Recording, array: Array) -> Iterator[Series]:
+    return _Table(source, array).series()
 
 
 class _Table:
-    def __init__(self, source: Recording, header: Header, array: Array) -> None:
+    def __init__(self, source: Recording, array: Array) -> None:
         self._path = path = source.path
-        self._header, self._array = header, array.name
+        if (header := Header.find(head(path))) is None:
+            raise InputError(f"{path}: the table has no header")
+        self._header, self._array = header, array
         self._links = Links(array.transmitter, partial(source.position_of, array=array))
         self._station = source.station or Path(path.name.removesuffix(".gz")).stem
-        self._carrier_hz, self._carrier_chosen = array.carrier_hz, array.carrier_hz is not None
+        self._takes, self.has_other_carriers = lru_cache(64)(array.takes), False
         with blaming(f"{path}, line {header.line}"):
             self._at = header.indices()
         self._quantity = next(name for name in self._at if name in quantities())
@@ -71,6 +77,20 @@ class _Table:
         day_first = cache(lambda: parsing.day_comes_first(self._time(c) for _, c in self._rows()))
         self._time_s = lru_cache(4096)(partial(parsing.time_s, day_first=day_first))
         self._site = lru_cache(4096)(self._read_site)
+
+    def series(self) -> Iterator[Series]:
+        """Skim the rows. Their faults are left for `observations` to report."""
+        if not quantities()[self._quantity].at_fixed_points:
+            return
+        columns = [self._at[name] for name in ("station", "carrier_hz") if name in self._at]
+        key, seen = itemgetter(*columns) if columns else len, set()
+        for _, cells in self._rows():
+            if key(cells) in seen:
+                continue
+            with suppress(ValueError):
+                if self._number(cells, self._quantity) is not None:
+                    yield Series(self._named(self._name(cells)), self._carrier_hz(cells))
+                    seen.add(key(cells))
 
     def observations(self) -> Iterator[Observation]:
         if self._quantity == "doppler_hz" and "lat" in self._at and self._links.transmitter_deg:
@@ -113,11 +133,14 @@ class _Table:
 
     def _observation(self, cells: list[str]) -> Observation | None:
         value = self._number(cells, self._quantity)
-        if value is None or not self._is_wanted(self._number(cells, "carrier_hz")):
+        if value is None:
+            return None
+        if not self._takes(carrier_hz := self._carrier_hz(cells)):
+            self.has_other_carriers = True
             return None
         at = self._at
         station, (lat_deg, lon_deg, reference) = self._site(
-            cells[at["station"]] if "station" in at else self._station,
+            self._name(cells),
             *[cells[at[name]] for name in self._where if name in at],
         )
         alt_km, sigma = self._number(cells, "alt_km"), self._number(cells, "sigma")
@@ -125,11 +148,13 @@ class _Table:
             raise ValueError("neither alt_km nor sigma can be negative")
         if (alt_km or 0) > _HIGHEST_KM:
             raise ValueError(f"alt_km: {alt_km:g} is above the ionosphere; is it in metres?")
-        return Observation(
-            *(self._array, station, self._time_s(self._time(cells)), self._quantity, value),
+        row = Observation(
+            *(self._array.name, station, self._time_s(self._time(cells)), self._quantity, value),
             *(lat_deg, lon_deg, alt_km, sigma, self._number(cells, "snr_db")),
             reference=reference,
+            carrier_hz=None if self._array.transmitters else carrier_hz,
         )
+        return self._array.labelled(row)
 
     def _number(self, cells: list[str], column: str) -> float | None:
         if column not in self._at:
@@ -144,22 +169,28 @@ class _Table:
             raise ValueError(f"{column}: {number:g} is beyond any measurement")
         return number
 
-    def _is_wanted(self, carrier_hz: float | None) -> bool:
-        self._carrier_hz = self._carrier_hz or carrier_hz
-        if carrier_hz in (None, self._carrier_hz) or self._quantity != "doppler_hz":
-            return True
-        if self._carrier_chosen:
-            return False
-        raise ValueError("the table holds several carriers: give --carrier, or 'carrier_hz'")
+    def _carrier_hz(self, cells: list[str]) -> float | None:
+        carrier_hz = self._number(cells, "carrier_hz") if self._quantity == "doppler_hz" else None
+        if (carrier_hz or 0) < 0:
+            raise ValueError("carrier_hz cannot be negative")
+        return carrier_hz or None
 
-    def _read_site(self, name: str, *angles: str) -> tuple[str, Sensed]:
+    def _name(self, cells: list[str]) -> str:
+        return cells[self._at["station"]] if "station" in self._at else self._station
+
+    def _named(self, name: str) -> str:
+        """Return the station of a name, as the file first spelt it."""
         name = unicodedata.normalize("NFC", name).strip().replace("\u00a0", " ")
         if not 0 < len(name) <= MAX_NAME_LENGTH or _CONTROL.search(name):
             limit = f"a name of 1 to {MAX_NAME_LENGTH} printable characters"
             raise ValueError(f"the station needs {limit}, not {name[:40]!r}")
         station = self._names.setdefault(name.casefold(), name)
-        if len(self._names) > MAX_STATIONS:
-            raise ValueError(f"a table may have at most {MAX_STATIONS:,} stations")
+        if len(self._names) > MAX_NAMES:
+            raise ValueError(f"a table may have at most {MAX_NAMES:,} stations")
+        return station
+
+    def _read_site(self, name: str, *angles: str) -> tuple[str, Sensed]:
+        station = self._named(name)
         place_deg = self._place_deg(*angles) if angles else None
         if place_deg and quantities()[self._quantity].at_fixed_points:
             apart_m = distance_m(self._homes_deg.setdefault(station, place_deg), place_deg)
@@ -190,12 +221,13 @@ def write(path: Path, quantity: str, observations: Iterable[Observation]) -> Non
     """Save observations of one quantity."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time", "station", "lat", "lon", quantity, "alt_km", "sigma"])
+        extras = ["alt_km", "sigma", *["carrier_hz"] * (quantity == "doppler_hz")]
+        writer.writerow(["time", "station", "lat", "lon", quantity, *extras])
         for row in observations:
-            numbers = (row.lat_deg, row.lon_deg, row.value, row.alt_km, row.sigma)
+            numbers = (row.lat_deg, row.lon_deg, row.value, *(getattr(row, n) for n in extras))
             cells = ("" if number is None else f"{number:.9g}" for number in numbers)
             writer.writerow([utc.iso(row.time_s, milliseconds=True), row.station, *cells])
 
 
 # Other programs' text may look like a table too.
-FORMAT = Format("observation tables", recognises, read, vagueness=1)
+FORMAT = Format("observation tables", recognises, read, vagueness=1, series=_series)

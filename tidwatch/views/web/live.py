@@ -9,6 +9,7 @@ from tidwatch.sinks import summary
 from tidwatch.sinks.store import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.quantity import quantities
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event, Lag, Observation
 from tidwatch.views import text
 from tidwatch.views.web import health, maps, tables, traces
@@ -51,8 +52,11 @@ class Live:
             return None
         return self.store.latest_s(Observation, newest_s - _RECENT_S, newest_s, array=array)
 
-    def page(self, array: str | None) -> bytes:
-        """Return the page for an array, or for the one where a TID passes or last passed."""
+    def page(self, array: str | None, carrier_hz: float | None = None) -> bytes:
+        """Return the page for an array, or for the one where a TID passes or last passed.
+
+        Its figures are of one carrier: that asked for, or else one that the TID rests on.
+        """
         events = self._events()
         alerts = [event for event in events if event.is_alert]
         active = {event.array for event in alerts if event.status != "ended"}
@@ -68,10 +72,13 @@ class Live:
             own = [each for each in events if each.array == array]
             shown = [each for each in own if extent_s(each)[1] > snapshot.span_s[0]]
             event = _featured(shown)
+            used_hz = event.details.get("carriers_hz") if event else None
+            snapshot = snapshot.on([carrier_hz] if carrier_hz else used_hz or ())
             state = self._hindrance(array, snapshot, newest_s) or _state(array, event, own, reports)
             board = self._board(array, snapshot, shown, recent)
         board = join(board, health.panel(snapshot, reports, self.now_s or newest_s or 0.0))
-        header = self._header(array, passing, newest_s, stale=state.style == "stale")
+        carriers = _carriers(array, snapshot) if snapshot else None
+        header = self._header(array, passing, carriers, newest_s, stale=state.style == "stale")
         told = tag("div", tag("h1", state.sentence), tag("p", state.aside), role="status")
         hero = tag(f"div.hero.{state.style}", told, tables.tiles(event) if event else None)
         body = tag(
@@ -98,7 +105,7 @@ class Live:
 
     def _hindrance(self, array: str, snapshot: Snapshot, newest_s: float) -> _State | None:
         """Return why this page cannot say whether a TID is passing, if it cannot."""
-        step_s = min(each.longest_step_s + each.rows[-1].delay_s for each in snapshot.stations)
+        step_s = min(each.longest_step_s + each.rows[-1].delay_s for each in snapshot.series)
         if self.now_s and (age_s := self.now_s - newest_s) > max(_STALE_S, step_s):
             sentence = f"Nothing has come from {array} for {text.duration(age_s)}."
             return _State(
@@ -106,13 +113,20 @@ class Live:
             )
         if not self.arrays[array]:
             return _State("quiet", f"Receiving for {array}.", "This node does not look for TIDs.")
-        if len(snapshot.elements) < 3:
+        sky = [each for each in snapshot.series if not each.reference] or snapshot.series
+        if len({each.name for each in sky}) < 3:
             aside = "A wave's speed and direction take three."
             return _State("trouble", f"Too few stations of {array} are heard here.", aside)
         return None
 
     def _header(
-        self, array: str, passing: Sequence[str], newest_s: float | None, *, stale: bool
+        self,
+        array: str,
+        passing: Sequence[str],
+        carriers: Markup | None,
+        newest_s: float | None,
+        *,
+        stale: bool,
     ) -> Markup:
         links = []
         for name in self.arrays:
@@ -126,6 +140,7 @@ class Live:
             "header",
             wordmark(),
             tag("nav", links, aria_label="Arrays"),
+            carriers,
             None if newest_s is None else tag("time", f"{text.moment(newest_s)} UTC"),
             tag(f"span.status.{status}", "live" if status == "current" else status),
         )
@@ -147,8 +162,22 @@ class Live:
         )
 
 
-def _address(array: str) -> str:
-    return f"?{urlencode({'array': array})}"
+def _address(array: str, **more: str) -> str:
+    return f"?{urlencode({'array': array, **more})}"
+
+
+def _carriers(array: str, snapshot: Snapshot) -> Markup | None:
+    """Return a link to each carrier, if there are several."""
+    links = [
+        tag(
+            "a",
+            frequencies([hz]),
+            href=_address(array, carrier_hz=f"{hz:.12g}"),
+            aria_current="page" if hz == snapshot.carrier_hz else None,
+        )
+        for hz in snapshot.carriers_hz
+    ]
+    return tag("nav.carriers", links, aria_label="Carriers") if links[1:] else None
 
 
 def _featured(events: Sequence[Event]) -> Event | None:

@@ -86,6 +86,8 @@ def _figure(store: Store, event: Event) -> Iterator[Markup]:
         yield tag("p.absent", "The store no longer holds this event's observations.")
         yield details
         return
+    used_hz = event.details.get("carriers_hz") or ()
+    snapshot = snapshot.on(used_hz)
     if snapshot.first_s < event.start_s + period_s < snapshot.span_s[1]:
         snapshot = replace(snapshot, span_s=(snapshot.first_s, snapshot.span_s[1]))
     sweep = traces.sweep(snapshot, event, period_s) if len(snapshot.elements) > FEATURED else None
@@ -95,6 +97,9 @@ def _figure(store: Store, event: Event) -> Iterator[Markup]:
         tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
         tag("div.lists", traces.aligned(snapshot, event, period_s)),
     )
+    others_hz = [hz for hz in snapshot.carriers_hz if hz in used_hz and hz != snapshot.carrier_hz]
+    if others := [traces.stations(snapshot.on([hz]), [event], period_s) for hz in others_hz]:
+        yield tag("div.pair", others)
     yield details
 
 
@@ -129,6 +134,7 @@ def _record(event: Event) -> Markup:
         "stations": event.stations if few else len(event.stations),
         "flags": event.flags,
         **{name: value for name, value in event.details.items() if name != "cross_checks"},
+        "carriers_hz": ", ".join(f"{hz:.12g}" for hz in event.details.get("carriers_hz") or ()),
     }
     texts = ((name, _as_text(value)) for name, value in known.items())
     pairs = ((tag("dt", name), tag("dd", shown)) for name, shown in texts if shown)

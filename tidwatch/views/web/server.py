@@ -80,7 +80,8 @@ class _Routes:
         self._page = page
         self._store = store
         self._drawing = asyncio.Lock()
-        self._drawn: dict[str | None, tuple[float, bytes]] = {}  # With the time it is good until.
+        # By array and carrier, with the time that each is good until.
+        self._drawn: dict[tuple[str | None, float], tuple[float, bytes]] = {}
 
     def _live(self) -> Live:
         return Live(self._store, self._page.arrays, None if self._page.simulated else time.time())
@@ -89,17 +90,21 @@ class _Routes:
         array = request.query.get("array")
         if array is not None and array not in self._page.arrays:
             raise web.HTTPNotFound(text="There is no such array here.")
+        try:
+            view = array, float(request.query.get("carrier_hz", 0))
+        except ValueError:
+            raise web.HTTPBadRequest(text="carrier_hz must be a number.") from None
         async with self._drawing:
             began_s = time.monotonic()
             self._drawn = {key: each for key, each in self._drawn.items() if each[0] > began_s}
-            if array not in self._drawn:
+            if view not in self._drawn:
                 try:
-                    body = await asyncio.to_thread(self._live().page, array)
+                    body = await asyncio.to_thread(self._live().page, *view)
                 except InputError as error:
                     raise web.HTTPServiceUnavailable(text="The store cannot be read.") from error
                 rest_s = max(_FRESH_S, _REST * (time.monotonic() - began_s))
-                self._drawn[array] = (time.monotonic() + rest_s, body)
-            body = self._drawn[array][1]
+                self._drawn[view] = (time.monotonic() + rest_s, body)
+            body = self._drawn[view][1]
         return web.Response(body=body, content_type="text/html", charset="utf-8", headers=_HEADERS)
 
     async def health(self, _: web.Request) -> web.Response:

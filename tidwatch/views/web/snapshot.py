@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -24,7 +24,7 @@ _SPIKE = 8.0  # Times the usual change from one value to the next.
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """A station's trace. One that measures profiles has its trace at the array's usual height."""
+    """A station's trace on one carrier. Of profiles, it is that at the array's usual height."""
 
     name: str
     rows: Sequence[Observation]
@@ -43,6 +43,10 @@ class Station:
     @property
     def reference(self) -> bool:
         return self.rows[-1].reference
+
+    @property
+    def carrier_hz(self) -> float | None:
+        return self.rows[-1].carrier_hz
 
     @property
     def has_profiles(self) -> bool:
@@ -69,11 +73,15 @@ class Station:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The stations of an array that measured `quantity` during `span_s`. Values are as shown."""
+    """The stations of an array that measured `quantity` during `span_s`. Values are as shown.
+
+    It holds the `series` of every carrier, and shows those of `carrier_hz`.
+    """
 
     quantity: Quantity
     span_s: tuple[float, float]
-    stations: Sequence[Station]
+    series: Sequence[Station]
+    carrier_hz: float | None = None
 
     @classmethod
     def read(
@@ -91,17 +99,34 @@ class Snapshot:
         observed, columns = defaultdict(list), defaultdict(list)
         for row in rows:
             if row.quantity == quantity:
-                observed[row.station].append(row)
+                observed[row.station, row.carrier_hz or 0.0].append(row)
         for column in store.between(Column, *span_s, array=array, every_s=every_s):
-            columns[column.station].append(column)
+            columns[column.station, column.carrier_hz or 0.0].append(column)
         level_km = float(np.median([row.alt_km or 0.0 for row in rows]))
         shown = quantities()[quantity]
         scale = 1000**shown.shown_in_thousandths
-        traces = (
-            (name, own, _trace(own, level_km, scale)) for name, own in sorted(observed.items())
-        )
-        stations = [Station(name, own, columns[name], *trace) for name, own, trace in traces]
-        return cls(shown, span_s, stations)
+        series = [
+            Station(key[0], own, columns[key], *_trace(own, level_km, scale))
+            for key, own in sorted(observed.items())
+        ]
+        return cls(shown, span_s, series).on(())
+
+    @property
+    def carriers_hz(self) -> list[float]:
+        return sorted({each.carrier_hz for each in self.series if each.carrier_hz})
+
+    def on(self, wanted_hz: Collection[float]) -> Self:
+        """Show the carrier that most stations hear well, among the wanted if it has any."""
+        enough = max(len(each.times_s) for each in self.series) / 2
+        heard = Counter(each.carrier_hz for each in self.series if len(each.times_s) >= enough)
+        choices_hz = [hz for hz in self.carriers_hz if hz in wanted_hz] or self.carriers_hz
+        return replace(self, carrier_hz=max(choices_hz, key=lambda hz: heard[hz], default=None))
+
+    @cached_property
+    def stations(self) -> list[Station]:
+        """Each station on the carrier shown, or else on an unknown one."""
+        shown = (each for each in self.series if each.carrier_hz in (None, self.carrier_hz))
+        return list({each.name: each for each in shown}.values())
 
     @property
     def unit(self) -> str:
@@ -113,7 +138,7 @@ class Snapshot:
 
     @property
     def first_s(self) -> float:
-        return float(min(each.times_s[0] for each in self.stations))
+        return float(min(each.times_s[0] for each in self.series))
 
     @property
     def grid_s(self) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tidwatch.science.types import Floats
 from tidwatch.sinks import summary
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event, Lag
 from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag
@@ -39,6 +40,8 @@ def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Ma
         note.append(key(POWER, "0", f"{_RANGE_DB:.0f} dB over noise"))
     else:
         title, rows = "Traces", _traces(snapshot)
+    if snapshot.carrier_hz:
+        title += f" at {frequencies([snapshot.carrier_hz])}"
     plots = []
     for station, (plot, marks) in zip(shown, rows, strict=True):
         label = [chip(snapshot, station.name), " reference" if station.reference else None]
