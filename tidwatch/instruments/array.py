@@ -1,5 +1,6 @@
 """What the instruments that measure at fixed points share: the array detector, and its check."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from tidwatch.operators.array.align import Align
 from tidwatch.operators.array.despike import Despike
 from tidwatch.operators.array.detect import Detect
 from tidwatch.operators.array.search import Search
-from tidwatch.operators.array.station_quality import StationQuality
+from tidwatch.operators.array.station_quality import Limits, StationQuality
 from tidwatch.science import geometry
 from tidwatch.science.array import planewave, resolution
 from tidwatch.science.types import Floats
@@ -21,14 +22,14 @@ from tidwatch.stream.records import Observation
 _PERIODS_S = (900.0, 1800.0, 3600.0, 7200.0)  # Round numbers that span the bands searched.
 
 
-def array_detector(array: Array) -> Operator:
+def array_detector(array: Array, limits: Limits = lambda _: (0.0, math.inf)) -> Operator:
     """Return the steps from one array's observations to its detections."""
     return Chain(
-        Keyed((Observation,), lambda each: each.station, lambda _: Despike()),
+        Keyed((Observation,), lambda each: (each.station, each.carrier_hz), lambda _: Despike()),
         Align(),
-        StationQuality(),
+        StationQuality(limits),
         Search(),
-        Detect(array.false_alarms_per_day, array.watch_points),
+        Detect(array.false_alarms_per_day, array.watch_points, limits),
     )
 
 

@@ -16,6 +16,7 @@ from tidwatch.operators.doppler.crop import REACH_HZ, Crop
 from tidwatch.operators.doppler.spectra import HALF_WIDTH_HZ, HOP_S, RESOLUTION_HZ, Spectra
 from tidwatch.operators.doppler.thumbnail import Thumbnail
 from tidwatch.operators.doppler.track import Track
+from tidwatch.science.doppler.tracking import f_region_shifts_hz
 from tidwatch.sim.doppler import narrowband, nights
 from tidwatch.sim.doppler.ring import BESIDE_WGY_DEG, RECEIVERS_DEG, WGY_DEG, WGY_HZ, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
@@ -124,7 +125,7 @@ _NIGHTS = nights.WITH_A_WAVE | nights.WITHOUT_A_WAVE
 INSTRUMENT = Instrument(
     "doppler",
     QUANTITY,
-    array_detector,
+    partial(array_detector, limits=f_region_shifts_hz),
     check=_check,
     frequencies_hz=lambda array: array.carriers_hz,
     stations=_stations,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import product, starmap
 
 import numpy as np
 
@@ -21,11 +22,16 @@ TRAVEL = ("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg",
 draft = partial(Event, id="", status="updated", instrument="")
 
 
-def follows_terminator(centre_deg: Place, times_s: Iterable[float], slowness_s_m: Floats) -> bool:
-    """Return whether dawn or dusk crossed a place with about this slowness, at any of the times."""
-    dusks_s_m = (sun.terminator_slowness(centre_deg, time_s) for time_s in times_s)
+def follows_terminator(
+    places_deg: Iterable[Place], times_s: Iterable[float], slowness_s_m: Floats, error: float = 0.0
+) -> bool:
+    """Return whether dawn or dusk crossed any place with about this slowness, at any time.
+
+    `error` is that of the slowness, as a share of it.
+    """
+    dusks_s_m = starmap(sun.terminator_slowness, product(places_deg, times_s))
     return any(
-        np.hypot(*(slowness_s_m - each)) < _TERMINATOR_TOLERANCE * np.hypot(*each)
+        np.hypot(*(slowness_s_m - each)) < (_TERMINATOR_TOLERANCE + error) * np.hypot(*each)
         for each in dusks_s_m
         if each is not None
     )

@@ -3,7 +3,8 @@
 Each record has a ``time_s``: event time, in seconds since 1970 UTC.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -129,9 +130,9 @@ class Observation:
 class Traces:
     """An array's recent past on one time grid, which ends at `time_s`.
 
-    `values` and `present` are shaped (stations, times). Values are bridged across gaps so that
-    they can be filtered; `present` says which were measured. `positions_m` is east and north of
-    `centre_deg`. `faults` names the stations that are not to be used, and why.
+    `values` and `present` are shaped (carriers, stations, times), and a quantity without carriers
+    has the one carrier None. Values are bridged across gaps so that they can be filtered;
+    `present` says which were measured. `faults` names the stations not to be used, and why.
     """
 
     array: str
@@ -139,13 +140,26 @@ class Traces:
     time_s: float
     step_s: float
     delay_s: float
+    carriers_hz: tuple[float | None, ...]
     stations: tuple[str, ...]
-    centre_deg: tuple[float, float]
-    positions_m: NDArray[np.float64]
+    places_deg: tuple[tuple[float, float], ...]
     values: NDArray[np.float64]
     present: NDArray[np.bool_]
     cadences_s: NDArray[np.float64]
     faults: dict[str, str] = field(default_factory=dict)
+
+    def only(self, rows: Sequence[int]) -> "Traces":
+        """Return some of the stations, in rising order."""
+        if len(rows) == len(self.stations):
+            return self
+        return replace(
+            self,
+            stations=tuple(self.stations[row] for row in rows),
+            places_deg=tuple(self.places_deg[row] for row in rows),
+            values=self.values[:, rows],
+            present=self.present[:, rows],
+            cadences_s=self.cadences_s[list(rows)],
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,7 +181,7 @@ class Slowness:
     """The plane wave that best explains the last `window_s` of one band, however poorly.
 
     `noise_per_day` is how often noise would be this coherent; `zero_lag_per_day` is how often
-    simultaneous motion would seem to travel this clearly.
+    simultaneous motion would seem to travel this clearly. `carriers_hz` has the clearest first.
     """
 
     array: str
@@ -181,6 +195,7 @@ class Slowness:
     coherence: float
     noise_per_day: float
     zero_lag_per_day: float
+    carriers_hz: tuple[float | None, ...] = (None,)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,6 @@ from statistics import median
 import numpy as np
 
 from tidwatch.operators.watermark import Watermark
-from tidwatch.science import geometry
 from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation, Silence, Tick, Traces
@@ -27,23 +26,23 @@ class Align(Operator):
     """Yields `Traces` every two minutes of event time, less what the references measure.
 
     A frame goes out when the `Watermark` has passed it. Late observations still count in the
-    frames that follow.
+    frames that follow. Each carrier of a station is a series of its own.
     """
 
     accepts = (Observation, Tick)
 
     def __init__(self) -> None:
-        self._stations: dict[str, _Station] = {}
+        self._series: dict[tuple[str, float | None], _Series] = {}
         self._frame: int | None = None  # The grid step at which the next frame ends.
         self._watermark = Watermark()
 
     def process(self, record: Observation | Tick) -> Iterator[Traces | Silence]:
         if self._watermark.see(record) and self._frame:
-            yield Silence(next(iter(self._stations.values())).latest.array, self._frame * STEP_S)
+            yield Silence(next(iter(self._series.values())).latest.array, self._frame * STEP_S)
         if isinstance(record, Observation):
-            if record.station not in self._stations:
-                self._stations[record.station] = _Station(record)
-            self._stations[record.station].receive(record)
+            if (key := (record.station, record.carrier_hz)) not in self._series:
+                self._series[key] = _Series(record)
+            self._series[key].receive(record)
         yield from self._frames(self._watermark.time_s)
 
     def finish(self) -> Iterator[Traces]:
@@ -51,56 +50,70 @@ class Align(Operator):
 
     def _frames(self, horizon_s: float) -> Iterator[Traces]:
         while self._frame is None or (self._frame + 0.5) * STEP_S <= horizon_s:
-            stations = self._stations.values()
-            newest_s = max((station.admitted_s for station in stations), default=-math.inf)
+            series = self._series.values()
+            newest_s = max((each.admitted_s for each in series), default=-math.inf)
             if self._frame is None or self._frame * STEP_S - newest_s > HISTORY_S / 6:
                 # Nothing is in progress: go straight to the next observation.
-                next_s = min((s.waiting[0][0] for s in stations if s.waiting), default=math.inf)
+                next_s = min((s.waiting[0][0] for s in series if s.waiting), default=math.inf)
                 if next_s + (FRAME_STEPS + 0.5) * STEP_S > horizon_s:
                     return
                 first = FRAME_STEPS * math.ceil(next_s / FRAME_S)
                 self._frame = max(first, self._frame or first)
-            for station in stations:
-                station.admit(self._frame)
+            for each in series:
+                each.admit(self._frame)
             if traces := self._traces(self._frame):
                 yield traces
             self._frame += FRAME_STEPS
 
     def _traces(self, frame: int) -> Traces | None:
         time_s = frame * STEP_S
-        heard = [
-            station
-            for _, station in sorted(self._stations.items())
-            if station.admitted_s > time_s - HISTORY_S + STEP_S
-        ]
-        elements = [station for station in heard if not station.latest.reference]
+        heard = self._heard(since_s=time_s - HISTORY_S + STEP_S)
+        elements = {key: each for key, each in heard.items() if not each.latest.reference}
         if not elements:
             return None
-        first = min(station.first for station in elements)
+        first = min(each.first for each in elements.values())
         grid_s = np.arange(first * STEP_S, time_s + 1, STEP_S, dtype=float)
-        values, present = map(np.array, zip(*(each.on(grid_s) for each in elements), strict=True))
-        if references := [each.on(grid_s)[0] for each in heard if each.latest.reference]:
-            values -= np.mean(references, axis=0)
-        latest = [station.latest for station in elements]
-        centre_deg, positions_m = geometry.layout(tuple((o.lat_deg, o.lon_deg) for o in latest))
+        latest = dict(sorted({name: each.latest for (name, _), each in elements.items()}.items()))
+        rows = {name: row for row, name in enumerate(latest)}
+        carriers_hz = tuple(sorted({hz for _, hz in elements}, key=lambda hz: hz or 0))
+        values = np.zeros((len(carriers_hz), len(rows), len(grid_s)))
+        present, cadences_s = np.zeros(values.shape, bool), np.full(len(rows), np.inf)
+        for (name, carrier_hz), each in elements.items():
+            at = carriers_hz.index(carrier_hz), rows[name]
+            values[at], present[at] = each.on(grid_s)
+            cadences_s[rows[name]] = min(cadences_s[rows[name]], each.cadence_s)
+        for own, carrier_hz in zip(values, carriers_hz, strict=True):
+            beside = [s for (_, hz), s in heard.items() if hz == carrier_hz and s.latest.reference]
+            if beside:
+                own -= np.mean([each.on(grid_s)[0] for each in beside], axis=0)
+        some = next(iter(latest.values()))
         return Traces(
-            latest[0].array,
-            latest[0].quantity,
+            some.array,
+            some.quantity,
             time_s,
             STEP_S,
-            STEP_S / 2 + max(observation.delay_s for observation in latest),
-            tuple(observation.station for observation in latest),
-            centre_deg,
-            positions_m,
+            STEP_S / 2 + max(each.delay_s for each in latest.values()),
+            carriers_hz,
+            tuple(latest),
+            tuple((each.lat_deg, each.lon_deg) for each in latest.values()),
             values,
             present,
-            np.array([station.cadence_s for station in elements]),
-            {o.station: "clock ahead" for o in latest if self._watermark.is_ahead(o.station)},
+            cadences_s,
+            {name: "clock ahead" for name in latest if self._watermark.is_ahead(name)},
         )
 
+    def _heard(self, since_s: float) -> dict[tuple[str, float | None], "_Series"]:
+        """Return the series in use. One that names no carrier is of the others', if they agree."""
+        heard = {key: each for key, each in self._series.items() if each.admitted_s > since_s}
+        if len(named_hz := {hz for _, hz in heard if hz}) != 1:
+            return heard
+        [only_hz] = named_hz
+        oldest_first = sorted(heard.values(), key=lambda each: each.admitted_s)
+        return {(each.latest.station, only_hz): each for each in oldest_first}
 
-class _Station:
-    """One station's observations: those that wait for their frame, and a day of minute means."""
+
+class _Series:
+    """One carrier's observations at one station: those that wait, and a day of minute means."""
 
     def __init__(self, observation: Observation) -> None:
         self.latest = observation

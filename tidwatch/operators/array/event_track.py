@@ -1,7 +1,7 @@
 """One disturbance on its way across an array of fixed points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import NamedTuple, Self
 
@@ -11,6 +11,7 @@ from tidwatch.operators import describe
 from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, packet
+from tidwatch.science.array.neighbourhoods import neighbourhoods
 from tidwatch.science.array.window import Window
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event, Kind, Slowness, Traces
@@ -21,6 +22,8 @@ _NEARBY_PERIOD = 3.0  # A strong wave leaks about two bands away.
 _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
 _IN_STEP = 0.8  # Phases that scatter by less than about 40°.
+_SAME_SLOWNESS = 0.3  # About 17° in direction, as much as a front bends between neighbourhoods.
+_LULL_S = 3600.0  # What travels alike after a shorter pause is the same wave.
 _SHORTEST_REFIT_S = 300.0  # A refit is costly, and a frame or two adds little to it.
 _LONGEST_OUTAGE_S = 3600.0  # After a longer one, an alert would stand on no evidence.
 _PERIODS_S = (480.0, 14400.0)  # The bands searched, and the skirts of the outer two.
@@ -50,14 +53,16 @@ class ArrayTrack(EventTrack):
         self._best = fit
         self._watch_points = watch_points
         self._begun_s, self._detected_at_s = traces.time_s, traces.time_s + traces.delay_s
-        self._start_s, self.end_s = math.inf, -math.inf
+        self._start_s, self.end_s, self._lasted_s = math.inf, -math.inf, -math.inf
+        self._seen_at = set(fit.stations)
+        self._flags: tuple[str, ...] = ()
         self._fit(traces)
 
     def claim(self, detection: Detection, frame: Traces) -> Detection | None:
-        if not (self.is_within(detection.fit) and self._explains(*detection, frame)):
+        if not (self.is_within(detection.fit, frame) and self._explains(*detection, frame)):
             return detection
         if self.ended_s is None:
-            self._see(*detection)
+            self._see(*detection, frame)
         return None
 
     def refit(self, frame: Traces, others: Sequence[Self], *, last: bool) -> bool:
@@ -80,17 +85,30 @@ class ArrayTrack(EventTrack):
             return None if leak or not (last or self.found.cycles > _PROVEN_PERIODS) else self.draft
         if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
             return replace(self._motion, flags=(*self._motion.flags, "retracted"))
-        return self.draft
+        if self.kind == "terminator" and self.event and self.event.is_alert:
+            self._flags = ("retracted",)
+        return replace(self.draft, flags=(*self.draft.flags, *self._flags))
 
-    def is_within(self, fit: Slowness) -> bool:
+    def is_within(self, fit: Slowness, traces: Traces) -> bool:
         """Return whether a fit's window can hold any of this wave."""
-        return self.ended_s is None or self.end_s + self.period_s > fit.time_s - fit.window_s
+        left_s = self.end_s + max(self._positions_m(traces, fit.stations) @ self.slowness_s_m)
+        lull_s = self.period_s if self.kind == "simultaneous" else max(2 * self.period_s, _LULL_S)
+        return self.ended_s is None or left_s + lull_s > fit.time_s - fit.window_s
 
-    def _see(self, fit: Slowness, kind: Kind | None) -> None:
+    def _positions_m(self, traces: Traces, stations: Collection[str]) -> Floats:
+        """Return where some stations stand, about the place where this wave was measured."""
+        places = zip(traces.stations, traces.places_deg, strict=True)
+        places_deg = [place for name, place in places if name in stations] or [self._centre_deg]
+        return geometry.project(places_deg, self._centre_deg)
+
+    def _see(self, fit: Slowness, kind: Kind | None, traces: Traces) -> None:
         simultaneous = self.kind == "simultaneous"
+        if kind == "tid":  # A wave of many periods beats, and a lull in one band is not its end.
+            self._lasted_s = max(self._lasted_s, fit.time_s - fit.window_s - fit.band_s)
         if not simultaneous and _ratio(self.period_s, fit.period_s) >= _SAME_PERIOD:
             return
         self.seen_s = fit.time_s
+        self._seen_at |= set(fit.stations)
         stale = fit.time_s - self._best.time_s > 8 * self.period_s
         better = self._false_alarms(fit) < self._false_alarms(self._best)
         if (kind == "simultaneous") == simultaneous and (better or stale):
@@ -98,24 +116,33 @@ class ArrayTrack(EventTrack):
 
     def _explains(self, fit: Slowness, kind: Kind | None, traces: Traces) -> bool:
         """Return whether a fit, which could start an event of `kind`, is of this one."""
-        seen_m = traces.positions_m[[name in fit.stations for name in traces.stations]]
-        apart_s_m = self.slowness_s_m - slowness_of(fit)
-        in_step = _agreement(seen_m @ apart_s_m, fit.period_s)
-        if self.kind == "simultaneous":
-            # A wave that is whole periods late at each station is this motion's alias.
-            aliased = in_step > 0.95 and np.ptp(seen_m @ apart_s_m) > 0.7 * fit.period_s
-            return kind == "simultaneous" or bool(aliased) or (kind is None and in_step > _IN_STEP)
-        return in_step > _IN_STEP and _ratio(self.period_s, fit.period_s) < _NEARBY_PERIOD
+        if self.kind != "simultaneous":
+            return self._travels_as(slowness_of(fit), fit.period_s, fit.stations, traces)
+        lags_s = self._positions_m(traces, fit.stations) @ (self.slowness_s_m - slowness_of(fit))
+        in_step = _agreement(lags_s, fit.period_s)
+        # A wave that is whole periods late at each station is this motion's alias.
+        aliased = in_step > 0.95 and np.ptp(lags_s) > 0.7 * fit.period_s
+        return kind == "simultaneous" or bool(aliased) or (kind is None and in_step > _IN_STEP)
+
+    def _travels_as(
+        self, slowness_s_m: Floats, period_s: float, stations: Collection[str], traces: Traces
+    ) -> bool:
+        """Return whether a wave seen at some stations is this one, be it in another band."""
+        apart_s_m = self.slowness_s_m - slowness_s_m
+        if np.hypot(*apart_s_m) < _SAME_SLOWNESS * np.hypot(*self.slowness_s_m):
+            return True
+        in_step = _agreement(self._positions_m(traces, stations) @ apart_s_m, period_s) > _IN_STEP
+        near = _ratio(self.period_s, period_s) < _NEARBY_PERIOD
+        return in_step and near and not self._seen_at.isdisjoint(stations)
 
     def repeats(self, old: "ArrayTrack", traces: Traces) -> bool:
         """Return whether this is an older wave again, or would be inseparable from it."""
         if old.kind == "simultaneous":
             return False
-        apart = _ratio(self.period_s, old.period_s)
-        overlaps = self.draft.start_s + self.period_s < old.end_s
-        lags_s = traces.positions_m @ (self.slowness_s_m - old.slowness_s_m)
-        in_step = _agreement(lags_s, self.period_s) > _IN_STEP
-        return (in_step and apart < _NEARBY_PERIOD) or (overlaps and apart < _SAME_PERIOD)
+        overlaps = self.draft.start_s + self.period_s < old.end_s and self._seen_at & old._seen_at
+        if overlaps and _ratio(self.period_s, old.period_s) < _SAME_PERIOD:
+            return True
+        return old._travels_as(self.slowness_s_m, self.period_s, self.draft.stations, traces)
 
     def _is_leak_of(self, other: "ArrayTrack") -> bool:
         """Return whether this motion is only a wave's leak into a band that cannot resolve it."""
@@ -124,65 +151,84 @@ class ArrayTrack(EventTrack):
         overlaps = self.draft.start_s < other.end_s and other.draft.start_s < self.end_s
         return other.kind != "simultaneous" and overlaps and (dwarfed or apart < _SAME_PERIOD)
 
+    def gone_s(self, traces: Traces) -> float:
+        """Return how long ago the last of this wave came through the filters."""
+        lag_s = float(np.abs(self._positions_m(traces, self._seen_at) @ self.slowness_s_m).max())
+        return traces.time_s - min(self.seen_s, self.end_s + bands.delay(self.period_s) + lag_s)
+
     def quiet_s(self, traces: Traces) -> float:
         """Return for how long the array has been able to see this wave and has not."""
-        lag_s = float(np.abs(traces.positions_m @ self.slowness_s_m).max())
-        left_s = self.end_s + bands.delay(self.period_s) + lag_s
-        quiet_s = traces.time_s - min(self.seen_s, left_s)
-        blind = traces.present[:, -max(1, round(quiet_s / traces.step_s)) :].sum(axis=0) < 3
-        return quiet_s - min(int(blind.sum()) * traces.step_s, _LONGEST_OUTAGE_S)
+        gone_s = self.gone_s(traces)
+        since = traces.present[..., -max(1, round(gone_s / traces.step_s)) :]
+        blind = since.any(axis=0).sum(axis=0) < 3
+        return gone_s - min(int(blind.sum()) * traces.step_s, _LONGEST_OUTAGE_S)
 
     def _fit(self, traces: Traces) -> None:
-        step_s, best = traces.step_s, self._best
-        origin_s = traces.time_s - step_s * (traces.values.shape[1] - 1)
+        self.measured_s, best = traces.time_s, self._best
+        traces = _neighbourhood_of(best, traces)
+        step_s, present = traces.step_s, traces.present.any(axis=0)
+        origin_s = traces.time_s - step_s * (present.shape[1] - 1)
         earliest, latest, start, end = (
             max(0, round((time_s - origin_s) / step_s))
             for time_s in (self._earliest_s, self.seen_s, best.time_s - best.window_s, best.time_s)
         )
-        attends = traces.present[:, earliest : latest + 1].mean(axis=1) > 0.4
-        attends &= traces.present[:, start : end + 1].mean(axis=1) > 0.25
+        attends = present[:, earliest : latest + 1].mean(axis=1) > 0.4
+        attends &= present[:, start : end + 1].mean(axis=1) > 0.25
         attends &= 2.5 * traces.cadences_s < self.period_s
         rows = [
             row
             for row, name in enumerate(traces.stations)
             if name in best.stations or (attends[row] and name not in traces.faults)
         ]
-        self.measured_s = traces.time_s
-        if not geometry.spans_a_plane(traces.positions_m[rows]):
+        centre_deg, positions_m = geometry.layout(traces.places_deg)
+        if not geometry.spans_a_plane(positions_m[rows]):
             return
-        window = Window(traces.values, traces.present, traces.positions_m, step_s)
+        carriers_hz = traces.carriers_hz
+        order = sorted(range(len(carriers_hz)), key=lambda c: carriers_hz[c] != best.carriers_hz[0])
+        windows = [Window(traces.values[c], traces.present[c], positions_m, step_s) for c in order]
         guesses_s = [self.period_s, best.period_s]
         if self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s:
             guesses_s.append(2.2 * self.period_s)  # The onset of a wave looks like a quicker one.
         shortest_s = max(_PERIODS_S[0], 3.2 * float(np.median(traces.cadences_s[rows])))
         periods = list(dict.fromkeys(np.clip(guesses_s, shortest_s, _PERIODS_S[1]) / step_s))
-        self.found = found = packet.measure(
-            window.only(rows), self.slowness_s_m, periods, slice(start, end + 1), earliest
-        )
-        self.period_s = found.period * step_s
+        windows = [each.only(rows) for each in windows]
+        found = packet.measure(windows, self.slowness_s_m, periods, slice(start, end + 1), earliest)
+        if not found:
+            return
+        self.found, self.period_s, self._centre_deg = found, found.period * step_s, centre_deg
+        self.carrier_hz = carriers_hz[order[0]]
         # Once the start has left the traces, it can no longer be corrected.
         kept_s = self._start_s if self._start_s < origin_s + 3600 else self._detected_at_s
         self._start_s = min(origin_s + found.first * step_s, kept_s)
-        self.end_s = max(origin_s + found.last * step_s, self._start_s)
-        self.draft = self._motion = self._describe([traces.stations[row] for row in rows], traces)
+        self.end_s = max(origin_s + found.last * step_s, self._lasted_s, self._start_s)
+        used_hz = {self.carrier_hz, *(carriers_hz[order[each]] for each in found.carriers)}
+        names = [traces.stations[row] for row in rows]
+        self.draft = self._motion = self._describe(names, sorted(filter(None, used_hz)), traces)
         if self.kind != "simultaneous":
             self.slowness_s_m = found.slowness_s_m
-            self.draft = self._with_velocity(self._motion, traces)
+            times_s = np.linspace(self._start_s, self.end_s, 4).tolist()
+            places_deg = [traces.places_deg[rows[each]] for each in found.stations]
+            error = math.sin(math.radians(min(found.velocity.azimuth_error_deg or 0, 30)))
+            if describe.follows_terminator(places_deg, times_s, self.slowness_s_m, error):
+                self.kind = "terminator"
+            self.draft = self._with_velocity(self._motion)
 
-    def _describe(self, names: list[str], traces: Traces) -> Event:
+    def _describe(self, names: list[str], carriers_hz: list[float], traces: Traces) -> Event:
         """Return the event with nothing said of its travel."""
-        found, absent = self.found, (name for name in traces.stations if name not in names)
+        found = self.found
+        used = tuple(names[each] for each in found.stations)
+        absent = (name for name in traces.stations if name not in used)
         left_out = {name: traces.faults.get(name, "silent") for name in absent}
         if found.left_out is not None:
             late = found.left_out_lag
             shifted = late is not None and abs(late) > found.period / 25
             why = f"clock: {late * traces.step_s:+.0f} s" if late and shifted else "disagrees"
-            left_out[names.pop(found.left_out)] = why
+            left_out[names[found.left_out]] = why
         return describe.draft(
             time_s=traces.time_s + traces.delay_s,
             kind="simultaneous",
             array=traces.array,
-            stations=tuple(names),
+            stations=used,
             start_s=self._start_s,
             detected_at_s=self._detected_at_s,
             end_s=self.end_s,
@@ -192,22 +238,29 @@ class ArrayTrack(EventTrack):
             false_alarms_per_day=max(self._false_alarms(self._best), 1e-9),
             flags=tuple(f"left_out:{name}" for name in left_out),
             details={
-                **describe.place(traces.centre_deg),
+                **describe.place(self._centre_deg),
                 "period_p_value": max(found.period_p_value, 1e-9),
                 "left_out": left_out,
+                "carriers_hz": carriers_hz or None,
+                "amplitude_carrier_hz": self.carrier_hz,
             },
         )
 
-    def _with_velocity(self, event: Event, traces: Traces) -> Event:
+    def _with_velocity(self, event: Event) -> Event:
         found, speed_m_s = self.found, self.found.velocity.speed_m_s
         checks = {
             name: asdict(each) if each and math.isfinite(each.speed_m_s) else None
             for name, each in found.cross_checks().items()
         }
+        slowness_s_m = geometry.slowness(speed_m_s, found.velocity.azimuth_deg)
         arrivals = describe.arrivals(
-            self._watch_points, traces.centre_deg, event.start_s, found.slowness_s_m
+            self._watch_points, self._centre_deg, event.start_s, slowness_s_m
         )
-        doubts = {"ambiguous": found.ambiguous, "three_stations": len(event.stations) == 3}
+        doubts = {
+            "ambiguous": found.ambiguous,
+            "three_stations": len(event.stations) == 3,
+            "common_motion": found.under_common_motion,
+        }
         return replace(
             event,
             kind=self.kind,
@@ -226,6 +279,13 @@ class ArrayTrack(EventTrack):
 def slowness_of(fit: Slowness) -> Floats:
     """Return a fit's slowness as a vector."""
     return np.array([fit.east_s_m, fit.north_s_m])
+
+
+def _neighbourhood_of(fit: Slowness, traces: Traces) -> Traces:
+    """Return the traces of the neighbourhood whose search is most like a fit's."""
+    rows = {row for row, name in enumerate(traces.stations) if name in fit.stations}
+    parts = neighbourhoods(traces.places_deg)
+    return traces.only(min(parts, key=lambda each: len(rows ^ set(each.searched))).measured)
 
 
 def _ratio(first: float, second: float) -> float:

@@ -10,8 +10,10 @@ import numpy as np
 from tidwatch.operators.array.align import FRAME_S
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, beam, planewave, significance
+from tidwatch.science.array.carriers import Pool
 from tidwatch.science.array.correlation import peak_lags
-from tidwatch.science.types import Floats, Indices
+from tidwatch.science.array.neighbourhoods import neighbourhoods
+from tidwatch.science.types import Floats
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Lag, Slowness, Traces
 
@@ -31,115 +33,136 @@ _SHORT_WINDOW_TRIALS = 10.0  # One cycle shows little of a wave, and noise is no
 @dataclass(frozen=True, slots=True)
 class _Look:
     time_s: float
-    stations: tuple[str, ...]
+    pairs: dict[tuple[str, str], int]  # Each one's row of `curves`.
     curves: Floats
 
 
 class Search(Operator):
     """Yields `Lag`s, and a `Slowness` for each window that passes the stationarity gate.
 
-    Each band is looked at seven times a period. The traces follow what was found in them.
+    Each band is looked at seven times a period, in each neighbourhood of the array. The traces
+    follow what was found in them.
     """
 
     accepts = (Traces,)
     heavy = True
 
     def __init__(self) -> None:
-        self._looks: dict[tuple[float, int], deque[_Look]] = {}
+        self._looks: dict[tuple[int, float, int], deque[_Look]] = {}
 
     def process(self, record: Traces) -> Iterator[Lag | Slowness | Traces]:
+        parts = neighbourhoods(record.places_deg)
         for index, band_s in enumerate(BANDS_S):
             # The bands are staggered, so that no one frame has all the work.
             frame = round(record.time_s / FRAME_S) + index * (index - 1) // 2
             looks, late = divmod(frame, max(1, round(band_s / 7 / FRAME_S)))
-            if not late:
+            for part, each in enumerate(() if late else parts):
                 # The longer windows change slowly, so they take turns.
-                yield from self._search_band(record, band_s, (WINDOWS[0], WINDOWS[1 + looks % 2]))
+                windows = WINDOWS[0], WINDOWS[1 + looks % 2]
+                band = _Band(record.only(each.searched), band_s, len(parts))
+                for periods in windows:
+                    yield from self._search(band, periods, part)
         yield record
 
-    def _search_band(
-        self, traces: Traces, band_s: float, windows: tuple[int, ...]
-    ) -> Iterator[Lag | Slowness]:
-        period, kept = band_s / traces.step_s, round(20 * band_s / traces.step_s)
-        present = traces.present[:, -kept:]
-        filtered = bands.band_pass(traces.values[:, -kept:], present, period)
-        sound = np.array([name not in traces.faults for name in traces.stations])
-        sound &= traces.cadences_s * SAMPLES_PER_PERIOD <= band_s
-        for periods in windows:
-            # The filter's first half period is its own start, not the sky.
-            window = min(round(periods * period), filtered.shape[1] - round(period / 2))
-            if window < 0.7 * periods * period:
-                return
-            rows = np.flatnonzero(
-                sound & (np.count_nonzero(filtered[:, -window:], axis=1) > window / 2)
-            )
-            if geometry.spans_a_plane(traces.positions_m[rows]):
-                yield from self._search_window(
-                    traces, band_s, periods, window, rows, filtered[rows]
-                )
-
-    def _search_window(
-        self,
-        traces: Traces,
-        band_s: float,
-        periods: int,
-        window: int,
-        rows: Indices,
-        filtered: Floats,
-    ) -> Iterator[Lag | Slowness]:
-        stations = tuple(traces.stations[row] for row in rows)
-        positions_m = traces.positions_m[rows]
-        step_s, period = traces.step_s, band_s / traces.step_s
-        grid, reach = planewave.search_space(geometry.aperture_m(positions_m), band_s, step_s)
-        pairs = beam.Pairs.correlate(filtered, positions_m, step_s, window, reach)
+    def _search(self, band: "_Band", periods: int, part: int) -> Iterator[Lag | Slowness]:
+        traces, window = band.traces, band.window(periods)
+        if not window or not (pool := band.pool(window)):
+            return
+        pairs = pool.pairs
+        names = [
+            (traces.stations[later], traces.stations[earlier])
+            for later, earlier in zip(pairs.later.tolist(), pairs.earlier.tolist(), strict=True)
+        ]
         lags, heights = peak_lags(pairs.curves)
-        look = _Look(traces.time_s, stations, pairs.curves)
-        steady = self._holds_steady(look, lags, band_s, periods, period)
-        if periods == _REPORTED_WINDOW:
-            for later, lag, height in zip(range(1, len(stations)), lags, heights, strict=False):
-                pair, lag_s = (stations[later], stations[0]), float(lag * step_s)
-                yield Lag(traces.array, *pair, traces.time_s, band_s, lag_s, float(height), steady)
-        if not steady:
-            return
+        looks = self._looks.setdefault((part, band.period_s, periods), deque(maxlen=5))
+        looks.append(_Look(traces.time_s, {pair: i for i, pair in enumerate(names)}, pairs.curves))
+        steady = _holds_steady(looks, lags, band)
+        if periods == _REPORTED_WINDOW and not part:
+            for pair, lag, height in zip(names, lags.tolist(), heights.tolist(), strict=True):
+                if pair[1] == names[0][1]:
+                    lag_s = lag * traces.step_s
+                    yield Lag(
+                        traces.array, *pair, traces.time_s, band.period_s, lag_s, height, steady
+                    )
+        if steady:
+            yield from band.fit(pool, window, _SHORT_WINDOW_TRIALS if periods == 1 else 1.0)
 
+
+class _Band:
+    """One neighbourhood's traces, filtered around one period. It is one of `parts` searched."""
+
+    def __init__(self, traces: Traces, period_s: float, parts: int) -> None:
+        self.traces, self.period_s, self._parts = traces, period_s, parts
+        self.period = period_s / traces.step_s
+        kept = round(20 * self.period)
+        sound = np.array([name not in traces.faults for name in traces.stations])
+        sound &= traces.cadences_s * SAMPLES_PER_PERIOD <= period_s
+        present = traces.present[..., -kept:] & sound[:, None]
+        self._filtered = bands.band_pass(traces.values[..., -kept:], present, self.period)
+        self._filtered *= sound[:, None]
+        _, self._positions_m = geometry.layout(traces.places_deg)
+
+    def window(self, periods: int) -> int:
+        """Return a window's length in samples, or 0 while the traces are too short for it."""
+        # The filter's first half period is its own start, not the sky.
+        length = min(round(periods * self.period), self._filtered.shape[-1] - round(self.period / 2))
+        return length if length >= 0.7 * periods * self.period else 0
+
+    def pool(self, window: int) -> Pool | None:
+        """Correlate the latest window, unless its stations cannot tell a direction."""
+        heard = (np.count_nonzero(self._filtered[..., -window:], axis=-1) > window / 2).any(axis=0)
+        if not geometry.spans_a_plane(self._positions_m[heard]):
+            return None
+        step_s, aperture_m = self.traces.step_s, geometry.aperture_m(self._positions_m[heard])
+        self._grid, reach = planewave.search_space(aperture_m, self.period_s, step_s)
+        pool = Pool.of(self._filtered, self._positions_m, step_s, window, reach, self._grid)
+        return pool if pool.pairs.spans_a_plane() else None
+
+    def fit(self, pool: Pool, window: int, trials: float) -> Iterator[Slowness]:
+        """Yield the plane wave that best explains a window, if it is worth the work."""
+        traces, period, count = self.traces, self.period, len(pool.pairs.curves)
         dof = significance.red_degrees_of_freedom(period, window)
-        on_grid = pairs.at(grid)
-        if on_grid.sum(axis=1).max() / len(lags) < min(
-            _LEAST_EVIDENCE / math.sqrt(dof * len(lags)), 0.55
-        ):
+        on_grid = pool.pairs.at(self._grid)
+        least = min(_LEAST_EVIDENCE / math.sqrt(dof * pool.heard.sum()), 0.55)
+        if on_grid.sum(axis=1).max() / count < least:
             return
-        wave = planewave.fit(pairs, len(rows), grid, on_grid, dof)
-        peak, used = wave.peak, [i for i in range(len(rows)) if i != wave.left_out]
-        noise = significance.Noise.measure(filtered[used], period, window, step_s, peak.correlation)
+        wave = planewave.fit(pool.pairs, self._grid, on_grid, dof)
+        peak, used = wave.peak, wave.pairs.stations
+        clearest = self._filtered[pool.carriers[0], used]
+        has = np.count_nonzero(clearest[:, -window:], axis=1) > window / 2
+        lags = self._positions_m[used] @ peak.slowness_s_m / traces.step_s
+        noise = significance.Noise.measure(
+            clearest[has], lags[has], period, window, traces.step_s, peak.correlation
+        ).over(len(used), pool.looks(self._filtered[..., -window:], period, peak.correlation))
         cells = float(planewave.cells(wave.pairs, peak.slowness_s_m, period))
-        choices = 1.0 if wave.left_out is None else _LEAVING_OUT_TRIALS
-        trials = choices * (_SHORT_WINDOW_TRIALS if periods == 1 else 1.0)
+        choices = self._parts * pool.choices * (1 if wave.left_out is None else _LEAVING_OUT_TRIALS)
+        trials *= planewave.rarity(peak)
         yield Slowness(
             traces.array,
             traces.time_s,
-            band_s,
-            window * step_s,
-            tuple(stations[i] for i in used),
+            self.period_s,
+            window * traces.step_s,
+            tuple(traces.stations[row] for row in used),
             east_s_m=float(peak.slowness_s_m[0]),
             north_s_m=float(peak.slowness_s_m[1]),
-            period_s=peak.period * step_s,
+            period_s=peak.period * traces.step_s,
             coherence=beam.coherence(peak.correlation, len(used)),
-            noise_per_day=trials * noise.chance_per_day(peak.correlation, cells),
+            noise_per_day=trials * choices * noise.chance_per_day(peak.correlation, cells),
             zero_lag_per_day=choices * _zero_lag_per_day(wave, noise, used),
+            carriers_hz=tuple(traces.carriers_hz[each] for each in pool.carriers),
         )
 
-    def _holds_steady(
-        self, look: _Look, lags: Floats, band_s: float, periods: int, period: float
-    ) -> bool:
-        """Return whether most pairs had a peak at the same lag a while ago."""
-        looks = self._looks.setdefault((band_s, periods), deque(maxlen=5))
-        looks.append(look)
-        then = min(looks, key=lambda each: abs(look.time_s - each.time_s - STEADY_PERIODS * band_s))
-        ago = (look.time_s - then.time_s) / band_s
-        if not STEADY_PERIODS / 2 <= ago <= 2 or then.stations != look.stations:
-            return False
-        moved = np.abs(peak_lags(then.curves, near=lags)[0] - lags)
-        return bool(2 * np.count_nonzero(moved < STEADY_RADIANS * period / math.tau) > len(lags))
+
+def _holds_steady(looks: deque[_Look], lags: Floats, band: _Band) -> bool:
+    """Return whether most pairs of the latest look had a peak at the same lag a while ago."""
+    now = looks[-1]
+    then = min(looks, key=lambda e: abs((now.time_s - e.time_s) / band.period_s - STEADY_PERIODS))
+    both = [(row, then.pairs[pair]) for pair, row in now.pairs.items() if pair in then.pairs]
+    if not (both and STEADY_PERIODS / 2 <= (now.time_s - then.time_s) / band.period_s <= 2):
+        return False
+    rows, rows_then = np.transpose(both)
+    moved = np.abs(peak_lags(then.curves[rows_then], near=lags[rows])[0] - lags[rows])
+    return bool(2 * np.count_nonzero(moved < STEADY_RADIANS * band.period / math.tau) > len(lags))
 
 
 def _zero_lag_per_day(

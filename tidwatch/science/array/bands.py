@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from tidwatch.science.types import Floats, Mask
@@ -25,10 +26,15 @@ def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
 
     Output that stems from samples not `present` is zero, so that it weighs nothing in a sum.
     """
-    filtered = signal.sosfilt(_sections(period), traces - traces[:, :1])
+    filtered = signal.sosfilt(_sections(period), traces - traces[..., :1])
     lag = round(delay(period))
-    filtered[:, lag:] *= present[:, : max(present.shape[1] - lag, 0)]
+    filtered[..., lag:] *= present[..., : max(present.shape[-1] - lag, 0)]
     return np.asarray(filtered)
+
+
+def analytic(filtered: Floats, period: float) -> NDArray[np.complex128]:
+    """Return band-passed traces as complex signals. It looks one sample ahead, and no more."""
+    return np.asarray(filtered - 1j * np.gradient(filtered, axis=-1) * period / math.tau)
 
 
 def delay(period: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tidwatch.science.array.correlation import cross_correlate, read_at
 from tidwatch.science.geometry import spans_a_plane
-from tidwatch.science.types import Floats, Indices
+from tidwatch.science.types import Floats, Indices, Mask
 
 _FINE = 16  # Steps per sample in a table of correlations, so that it needs no interpolation.
 
@@ -31,9 +31,17 @@ class Pairs:
         curves = cross_correlate(traces, window, reach)[later, earlier]
         return cls(later, earlier, (positions_m[later] - positions_m[earlier]) / step_s, curves)
 
+    @property
+    def stations(self) -> list[int]:
+        """The stations that have a part in some pair."""
+        return sorted({*self.later.tolist(), *self.earlier.tolist()})
+
     def without(self, station: int) -> "Pairs":
         """Return the pairs that one station has no part in."""
-        kept = (self.later != station) & (self.earlier != station)
+        return self.only((self.later != station) & (self.earlier != station))
+
+    def only(self, kept: Mask) -> "Pairs":
+        """Return some of the pairs."""
         return Pairs(self.later[kept], self.earlier[kept], self.baselines[kept], self.curves[kept])
 
     def spans_a_plane(self) -> bool:

@@ -9,7 +9,8 @@ from scipy.special import fdtrc
 from tidwatch.science.array.beam import Pairs, Peak, unit_disc
 from tidwatch.science.types import Floats
 
-SLOWEST_M_S = 100.0  # Leaves room below the slowest event of Trop et al. (2025), 150 m/s.
+SLOWEST_M_S = 45.0  # Leaves room for the error in a wave of 50 m/s.
+_USUAL_M_S, _SLOW_RARITY = 100.0, 10.0  # Slower waves are seldom reported, and aliases often slow.
 _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
 _GRID_SIDE = 41  # Over six points to a cycle across the array, so that no peak falls between.
 _ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good station is a loss.
@@ -39,15 +40,20 @@ def cells(pairs: Pairs, slowness_s_m: Floats, period: float) -> Floats:
     return np.asarray(area * (slowness_s_m**2).sum(axis=-1))
 
 
-def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
+def rarity(peak: Peak) -> float:
+    """Return the odds against a wave of this speed, beyond those that `cells` counts."""
+    return _SLOW_RARITY if np.hypot(*peak.slowness_s_m) * _USUAL_M_S > 1 else 1.0
+
+
+def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
     """Climb from the best slowness on the grid; `on_grid` is ``pairs.at(grid)``."""
     whole = PlaneWave(pairs.climb(grid[on_grid.sum(axis=1).argmax()]), pairs, None)
-    if stations <= _FEWEST_AFTER_LEAVING_OUT:
+    index = pairs.stations
+    if (stations := len(index)) <= _FEWEST_AFTER_LEAVING_OUT:
         return whole
-    index = np.arange(stations)
     others = (pairs.later[:, None] != index) & (pairs.earlier[:, None] != index)
     point, odd = divmod(int((on_grid @ others).argmax()), stations)
-    rest = pairs.without(odd)
+    rest = pairs.without(index[odd])
     if not rest.spans_a_plane():
         return whole
     peak = rest.climb(grid[point])
@@ -56,4 +62,4 @@ def fit(pairs: Pairs, stations: int, grid: Floats, on_grid: Floats, dof: float) 
     ratio = (1 + peak.correlation - 2 * with_odd) / (1 - peak.correlation)
     chance = stations * fdtrc(dof, max((stations - 2) * dof - 2, 1), max(ratio, 0))
     at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
-    return PlaneWave(peak, rest, odd) if at_odds else whole
+    return PlaneWave(peak, rest, index[odd]) if at_odds else whole

@@ -5,7 +5,7 @@ nights without a wave (see docs/detector.md); the rest follows from the F distri
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
 
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 from scipy.special import fdtrc
 
-from tidwatch.science.array import bands
+from tidwatch.science.array import bands, beam
 from tidwatch.science.types import Floats
 
 # Fitted on simulated nights without a wave, so on other noise the rates are estimates.
@@ -61,9 +61,18 @@ class Noise:
 
     @classmethod
     def measure(
-        cls, filtered: Floats, period: float, window: int, step_s: float, correlation: float
+        cls,
+        filtered: Floats,
+        lags: Floats,
+        period: float,
+        window: int,
+        step_s: float,
+        correlation: float,
     ) -> Self:
-        """Measure it from band-passed traces, whose last `window` samples are on trial."""
+        """Measure it from band-passed traces, whose last `window` samples are on trial.
+
+        A short record has no past, so it is judged by what a wave with these `lags` leaves of it.
+        """
         count = len(filtered)
         recent = filtered[:, -window - round(_HISTORY_PERIODS * period) :]
         recent = recent / (np.sqrt((recent[:, -window:] ** 2).mean(axis=1, keepdims=True)) + 1e-150)
@@ -77,11 +86,19 @@ class Noise:
             borrowed = min(0.8 * (count - 1) * before.shape[1] / period, _MOST_BORROWED)
         if before.shape[1] > 2 * period:
             own = min(own, _measured_degrees_of_freedom(before, window))
+        else:
+            aligned = beam.align(recent, lags)
+            own = min(own, _measured_degrees_of_freedom(aligned - aligned.mean(axis=0), window))
         # A misfit far above the background is something new, with a spectrum of its own.
         usual = min(1.0, 1.5 * background / (1 - correlation))
         if usual < 1:
             own = usual * own + (1 - usual) * min(own, _measured_degrees_of_freedom(recent, window))
         return cls(count, 86400 / (window * step_s), red, own, background, borrowed * usual**2)
+
+    def over(self, stations: int, looks: float) -> Self:
+        """Return the noise of several carriers like this one, that are worth so many `looks`."""
+        red, own = looks * self.red_degrees_of_freedom, looks * self.dof
+        return replace(self, stations=stations, red_degrees_of_freedom=red, dof=own)
 
     def chance_per_day(self, correlation: float, cells: float) -> float:
         """Return how often unrelated stations would reach this mean correlation.
@@ -89,12 +106,12 @@ class Noise:
         `cells` counts the distinct plane waves that are at least as fast as the one found.
         """
         misfit, residual = 1 - correlation, max((self.stations - 1) * self.dof - 2, 1)
-        beam = max(1 + (self.stations - 1) * correlation, 0)
+        power = max(1 + (self.stations - 1) * correlation, 0)
 
         def per_window(noise: float, noise_dof: float) -> float:
             # The higher a peak of a random field, the narrower, and the more of them fit in.
-            height = self.dof * beam / (noise + self.dof * beam / noise_dof)
-            tail = float(fdtrc(self.dof, noise_dof, beam / noise))
+            height = self.dof * power / (noise + self.dof * power / noise_dof)
+            tail = float(fdtrc(self.dof, noise_dof, power / noise))
             return tail * (1 + cells * height) * math.sqrt(max(height, 1))
 
         pooled = self._pooled(misfit, residual, self.background)

@@ -36,17 +36,35 @@ class Window:
         """Bridge short gaps with what the other stations saw, so that filters do not ring."""
         lags, index = self.lags(slowness_s_m), np.arange(self.values.shape[1])
         values, present = self.values.copy(), self.present.copy()
+        heard = np.flatnonzero(self.present.any(axis=1))
         for row, measured in enumerate(self.present):
             labels, count = ndimage.label(~measured)
             gaps = (labels > 0) & (np.bincount(labels)[labels] <= longest)
-            if count and gaps.any() and measured.any():
+            if count and gaps.any() and measured.any() and len(heard) > 1:
                 others = [
-                    np.interp(index + lag - lags[row], index, each)
-                    for lag, each in zip(lags, self.values, strict=True)
+                    np.interp(index + lags[other] - lags[row], index, self.values[other])
+                    for other in heard
+                    if other != row
                 ]
-                typical = np.delete(others, row, axis=0).mean(axis=0)
+                typical = np.mean(others, axis=0)
                 own = np.interp(index, index[measured], (self.values[row] - typical)[measured])
                 values[row, gaps], present[row, gaps] = (typical + own)[gaps], True
+        return Window(values, present, self.positions_m, self.step_s)
+
+    def extended(self, period: float, samples: int) -> "Window":
+        """Continue each trace into the past, as the sinusoid and trend that it begins with.
+
+        A filter's start is alike at all stations, and would draw a short record's lags to zero.
+        """
+        times = np.arange(-samples, min(round(2 * period), self.values.shape[1])) / period
+        terms = np.transpose([times**0, times, np.cos(math.tau * times), np.sin(math.tau * times)])
+        past = np.repeat(self.values[:, :1], samples, axis=1)
+        known = np.zeros(past.shape, bool)
+        for row, measured in enumerate(self.present[:, : len(times) - samples]):
+            if len(at := np.flatnonzero(measured)) > period:
+                fitted = np.linalg.lstsq(terms[samples + at], self.values[row, at])[0]
+                past[row], known[row] = terms[:samples] @ fitted, True
+        values, present = np.hstack([past, self.values]), np.hstack([known, self.present])
         return Window(values, present, self.positions_m, self.step_s)
 
 

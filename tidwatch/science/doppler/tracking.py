@@ -5,8 +5,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from tidwatch.science.types import Complexes, Floats, Indices
+
+# How fast the F region changes a path's length: the E layer is slower, and sound is no faster.
+_PATH_RATES_M_S = (0.25, 2000.0)
+_LEAST_SHIFT_HZ = 0.002  # An eighth of the resolution, and about what a steady tone reads.
+_HIGHEST_CARRIER_HZ = 30e6  # The top of the short waves.
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +35,13 @@ class Peak:
 def typical_step_hz(carrier_hz: float) -> float:
     """Return how far a sky wave moves in half a minute: further at higher frequencies."""
     return 0.02 * math.sqrt(max(carrier_hz, 5e5) / 1e6)
+
+
+def f_region_shifts_hz(carrier_hz: float | None) -> tuple[float, float]:
+    """Return the least and the most that the F region moves a carrier by, as rms and amplitude."""
+    least_m_s, most_m_s = _PATH_RATES_M_S
+    least_hz = max(least_m_s * (carrier_hz or 0) / speed_of_light, _LEAST_SHIFT_HZ)
+    return least_hz, most_m_s * (carrier_hz or _HIGHEST_CARRIER_HZ) / speed_of_light
 
 
 def hann_response(offsets_hz: Floats, window_s: float) -> Floats:

@@ -1,0 +1,81 @@
+"""Adds up the evidence of several carriers, each another look at the same places.
+
+A carrier is only ever correlated with itself, so its gain and its phase offset drop out. The
+correlations of a pair of stations are then averaged over the carriers that both have.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tidwatch.science.array import bands
+from tidwatch.science.array.beam import Pairs
+from tidwatch.science.types import Floats, Mask
+
+_WORTH_KEEPING = 0.6  # Of the best carrier's correlation. A poorer one costs more than it adds.
+
+
+@dataclass(frozen=True, slots=True)
+class Pool:
+    """The mean correlations of some `carriers`, the clearest first.
+
+    `heard` is shaped (carriers, pairs), and `choices` counts the sets that might have been taken.
+    """
+
+    pairs: Pairs
+    carriers: list[int]
+    heard: Mask
+    choices: int
+
+    @classmethod
+    def of(
+        cls,
+        filtered: Floats,
+        positions_m: Floats,
+        step_s: float,
+        window: int,
+        reach: int,
+        grid: Floats,
+    ) -> "Pool":
+        """Pool those carriers of traces, shaped (carriers, stations, times), that show a wave."""
+        has = np.count_nonzero(filtered[..., -window:], axis=-1) > window / 2
+        some = np.flatnonzero(has.sum(axis=1) > 1).tolist() or [0]
+        own = [Pairs.correlate(filtered[c], positions_m, step_s, window, reach) for c in some]
+        heard = has[some][:, own[0].later] & has[some][:, own[0].earlier]
+        kept = _clear(own, heard, grid) if len(some) > 1 else [0]
+        counts = heard[kept].sum(axis=0)
+        total = sum(own[each].curves * heard[each, :, None] for each in kept)
+        pairs = replace(own[0], curves=total / np.maximum(counts, 1)[:, None]).only(counts > 0)
+        choices = math.comb(len(some), len(kept))
+        return cls(pairs, [some[each] for each in kept], heard[kept][:, counts > 0], choices)
+
+    def looks(self, recent: Floats, period: float, correlation: float) -> float:
+        """Return how many independent looks at every pair the carriers are worth.
+
+        `recent` is the window of the filtered traces. What moves one path's reflection point moves
+        all its carriers, so their noise is partly shared.
+        """
+        count = len(self.pairs.stations)
+        shared = _coherence(recent[self.carriers], period) if len(self.carriers) > 1 else 1.0
+        in_noise = min(max((shared - correlation) / (1 - correlation), 0.0), 1.0) ** 2
+        variances = in_noise + (1 - in_noise) / self.heard.sum(axis=0)
+        return float(len(variances) / math.comb(count, 2) / variances.mean())
+
+
+def _clear(own: list[Pairs], heard: Mask, grid: Floats) -> list[int]:
+    """Return the carriers that show the wave on which they agree best, the clearest first."""
+    counts = heard.sum(axis=1)
+    means = np.array([p.only(h).at(grid).mean(axis=1) for p, h in zip(own, heard, strict=True)])
+    at_best = means[:, (counts @ means.clip(0) ** 2).argmax()]
+    order = np.argsort(-at_best * np.sqrt(counts)).tolist()
+    return [order[0], *(c for c in order[1:] if at_best[c] > _WORTH_KEEPING * at_best[order[0]])]
+
+
+def _coherence(traces: Floats, period: float) -> float:
+    """Return how alike two carriers of a station are on average, whatever their phases."""
+    analytic = bands.analytic(traces, period)
+    analytic /= np.linalg.norm(analytic, axis=-1, keepdims=True) + 1e-150
+    products = np.abs(np.einsum("cst,dst->cds", analytic, analytic.conj()))
+    between = products[np.triu_indices(len(traces), 1)]
+    return float(between[between > 0].mean()) if between.any() else 0.0
