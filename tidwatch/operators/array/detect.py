@@ -91,6 +91,8 @@ def _too_fast(event: Event) -> bool:
 
 def _convincing(found: packet.Packet) -> bool:
     """Unrelated swings that set in together pass for a wave at first, so doubt means waiting."""
+    if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
+        return False
     doubtful = found.ambiguous or found.left_out is not None
     return (
         found.cycles >= max(_FEWEST_CYCLES, _STIRRED_CYCLES * found.stirred, _DOUBTFUL_CYCLES * doubtful)

@@ -59,10 +59,12 @@ class ArrayTrack(EventTrack):
         self._fit(traces)
 
     def claim(self, detection: Detection, frame: Traces) -> Detection | None:
+        if self._is_outdone_by(*detection):
+            self.slowness_s_m = slowness_of(detection.fit)
         if not (self.is_within(detection.fit, frame) and self._explains(*detection, frame)):
             return detection
         if self.ended_s is None:
-            self._see(*detection, frame)
+            self._see(*detection)
         return None
 
     def refit(self, frame: Traces, others: Sequence[Self], *, last: bool) -> bool:
@@ -95,13 +97,21 @@ class ArrayTrack(EventTrack):
         lull_s = self.period_s if self.kind == "simultaneous" else max(2 * self.period_s, _LULL_S)
         return self.ended_s is None or left_s + lull_s > fit.time_s - fit.window_s
 
+    def _is_outdone_by(self, fit: Slowness, kind: Kind | None) -> bool:
+        """Return whether a fit explains the same motion better, so that this was its alias."""
+        going = self.ended_s is None and self.kind == kind == "tid"
+        overlaps = fit.time_s - fit.window_s < self._best.time_s - self._best.window_s / 2
+        same = overlaps and _ratio(self.period_s, fit.period_s) < _SAME_PERIOD
+        better = self._false_alarms(fit) < self._false_alarms(self._best)
+        return going and same and better and not self._seen_at.isdisjoint(fit.stations)
+
     def _positions_m(self, traces: Traces, stations: Collection[str]) -> Floats:
         """Return where some stations stand, about the place where this wave was measured."""
         places = zip(traces.stations, traces.places_deg, strict=True)
         places_deg = [place for name, place in places if name in stations] or [self._centre_deg]
         return geometry.project(places_deg, self._centre_deg)
 
-    def _see(self, fit: Slowness, kind: Kind | None, traces: Traces) -> None:
+    def _see(self, fit: Slowness, kind: Kind | None) -> None:
         simultaneous = self.kind == "simultaneous"
         if kind == "tid":  # A wave of many periods beats, and a lull in one band is not its end.
             self._lasted_s = max(self._lasted_s, fit.time_s - fit.window_s - fit.band_s)

@@ -19,15 +19,17 @@ from tidwatch.stream.records import Lag, Slowness, Traces
 
 # From medium-scale to large-scale TIDs, a factor of 1.7 apart so that the filters overlap.
 BANDS_S = (720.0, 1200.0, 2040.0, 3480.0, 6000.0, 10200.0)
-WINDOWS = (1, 2, 4)  # In periods: the short one is quick, the long one sensitive.
+# In periods: a short window is quick, a long one sensitive. Long ones change slowly, and take turns.
+WINDOWS = ((1, 2), (1, 4), (1, 2, 6), (1, 4))
 STEADY_PERIODS = 0.35  # The lags must hold for this long. Longer would delay every alert.
 STEADY_RADIANS = 0.25  # To within this phase. Tighter loses faint waves; looser fits more noise.
 SAMPLES_PER_PERIOD = 3.3  # With fewer, a band holds only the corners of the interpolation.
 
-_REPORTED_WINDOW = 2  # The middle one: steadier than the short, and quicker than the long.
+_REPORTED_WINDOW = 2  # Steadier than the shortest, and quicker than the long ones.
 _LEAST_EVIDENCE = 4.0  # Standard deviations of the mean correlation; less is not worth a fit.
 _LEAVING_OUT_TRIALS = 100.0  # A penalty, as leaving out the worst station flatters noise too.
-_SHORT_WINDOW_TRIALS = 10.0  # One cycle shows little of a wave, and noise is not Gaussian.
+# A few cycles show little of a wave, and real noise comes in bursts that are not Gaussian.
+_WINDOW_TRIALS = {1: 10.0, 2: 1.0, 4: 0.3, 6: 0.3}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +59,8 @@ class Search(Operator):
             frame = round(record.time_s / FRAME_S) + index * (index - 1) // 2
             looks, late = divmod(frame, max(1, round(band_s / 7 / FRAME_S)))
             for part, each in enumerate(() if late else parts):
-                # The longer windows change slowly, so they take turns.
-                windows = WINDOWS[0], WINDOWS[1 + looks % 2]
                 band = _Band(record.only(each.searched), band_s, len(parts))
-                for periods in windows:
+                for periods in WINDOWS[looks % len(WINDOWS)]:
                     yield from self._search(band, periods, part)
         yield record
 
@@ -85,7 +85,7 @@ class Search(Operator):
                         traces.array, *pair, traces.time_s, band.period_s, lag_s, height, steady
                     )
         if steady:
-            yield from band.fit(pool, window, _SHORT_WINDOW_TRIALS if periods == 1 else 1.0)
+            yield from band.fit(pool, window, _WINDOW_TRIALS[periods])
 
 
 class _Band:
@@ -136,7 +136,7 @@ class _Band:
         ).over(len(used), pool.looks(self._filtered[..., -window:], period, peak.correlation))
         cells = float(planewave.cells(wave.pairs, peak.slowness_s_m, period))
         choices = self._parts * pool.choices * (1 if wave.left_out is None else _LEAVING_OUT_TRIALS)
-        trials *= planewave.rarity(peak)
+        trials *= planewave.rarity(wave.pairs, peak.slowness_s_m, peak.period)
         yield Slowness(
             traces.array,
             traces.time_s,

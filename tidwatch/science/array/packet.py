@@ -226,7 +226,8 @@ def _among_aliases(
         # Twice the log of the odds against it. Slow waves are many, so each is less likely.
         cells = float(planewave.cells(pairs, peak.slowness_s_m, period))
         misfit = 1 - peak.correlation + _MODEL_MISFIT
-        return weight * math.log(misfit) + 2 * math.log((1 + cells) * planewave.rarity(peak))
+        odds = (1 + cells) * planewave.rarity(pairs, peak.slowness_s_m, period)
+        return weight * math.log(misfit) + 2 * math.log(odds)
 
     peaks = [pairs.climb(before_s_m), wave.peak, pairs.climb(np.zeros(2))]
     elsewhere = grid[apart(grid, wave.peak) > 0.7 * period]

@@ -12,6 +12,8 @@ from tidwatch.science.types import Floats
 SLOWEST_M_S = 45.0  # Leaves room for the error in a wave of 50 m/s.
 _USUAL_M_S, _SLOW_RARITY = 100.0, 10.0  # Slower waves are seldom reported, and aliases often slow.
 _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
+# Beyond so many wavelengths a real front is seldom plane: at three, the odds are 16 to 1.
+_PLANE_WAVELENGTHS, _BENT_POWER = 1.9, 6
 _GRID_SIDE = 41  # Over six points to a cycle across the array, so that no peak falls between.
 _ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good station is a loss.
 _HARMLESS_SHORTFALL = 0.07  # In correlation. Among clean traces even a harmless one is significant.
@@ -40,9 +42,12 @@ def cells(pairs: Pairs, slowness_s_m: Floats, period: float) -> Floats:
     return np.asarray(area * (slowness_s_m**2).sum(axis=-1))
 
 
-def rarity(peak: Peak) -> float:
-    """Return the odds against a wave of this speed, beyond those that `cells` counts."""
-    return _SLOW_RARITY if np.hypot(*peak.slowness_s_m) * _USUAL_M_S > 1 else 1.0
+def rarity(pairs: Pairs, slowness_s_m: Floats, period: float) -> float:
+    """Return the odds against a wave of a period, in samples, beyond those that `cells` counts."""
+    size_s_m = math.hypot(*slowness_s_m)
+    wavelengths = size_s_m * float(np.hypot(*pairs.baselines.T).max()) / period
+    slow = _SLOW_RARITY if size_s_m * _USUAL_M_S > 1 else 1.0
+    return slow * max(1.0, wavelengths / _PLANE_WAVELENGTHS) ** _BENT_POWER
 
 
 def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
