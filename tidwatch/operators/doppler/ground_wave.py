@@ -12,6 +12,7 @@ from tidwatch.stream.records import Spectrum
 MEMORY = 20  # Spectra in a running mean: 11 minutes, so that one fade changes no verdict.
 MIN_SNR = 10 ** (11 / 10)  # Noise alone passes this in about three bins in a million.
 
+_TONE_SNR = 10 ** (5 / 10)  # A tone is fitted to several spectra, so it is found below `MIN_SNR`.
 _STEADY_SHARE = 0.45  # Under half, so that a sky wave as strong may share the ground wave's bin.
 _LEVEL_MEMORY = 200  # Spectra: nearly two hours, longer than a sky wave stays put.
 _STILL_HZ = 0.003  # A fifth of the resolution. A tone that wanders less needs no other proof.
@@ -40,7 +41,7 @@ class GroundWaveCanceller:
             self._count, _LEVEL_MEMORY
         )
         peak = int((self._level * trust).argmax())
-        if len(around) < 3 or max(power[peak] / noise, math.expm1(self._level[peak])) < MIN_SNR:
+        if len(around) < 3 or max(power[peak] / noise, math.expm1(self._level[peak])) < _TONE_SNR:
             return None
         ground, share = tracking.steady_tone(
             np.array([spectrum.amplitudes[peak] for spectrum in around]),
@@ -49,7 +50,7 @@ class GroundWaveCanceller:
             now.window_s,
         )
         self._share += (share - self._share) * weight
-        if self._share < _STEADY_SHARE or abs(ground.amplitude) ** 2 < MIN_SNR * noise:
+        if self._share < _STEADY_SHARE or abs(ground.amplitude) ** 2 < _TONE_SNR * noise:
             return None
         near, rest = slice(max(0, peak - _REACH_BINS), peak + _REACH_BINS + 1), power.copy()
         shape = tracking.hann_response(now.offsets_hz[near] - ground.offset_hz, now.window_s)

@@ -96,6 +96,8 @@ def measure(
     dof = significance.red_degrees_of_freedom(round(period), length)
     wave = planewave.fit(pool.pairs, grid, pool.pairs.at(grid), dof)
     used = wave.pairs.stations
+    own, lags = filtered[pool.carriers[0], used], measured.lags(wave.peak.slowness_s_m)[used]
+    dof = min(dof, significance.residual_degrees_of_freedom(own, lags, length))
     dof *= pool.looks(filtered[..., -length:], period, wave.peak.correlation)
     peak, ambiguous = _among_aliases(wave, slowness_s_m, grid, period, len(used) - 1, dof)
 

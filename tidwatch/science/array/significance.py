@@ -48,6 +48,13 @@ def _measured_degrees_of_freedom(traces: Floats, window: int) -> float:
     return dof((each.sum(axis=0) ** 2 - (each**2).sum(axis=0)) / (count * (count - 1)), window)
 
 
+def residual_degrees_of_freedom(filtered: Floats, lags: Floats, window: int) -> float:
+    """Return `dof` for what is left of band-passed traces without a wave of these lags."""
+    aligned = beam.align(filtered, lags)
+    aligned /= np.linalg.norm(aligned[:, -window:], axis=1, keepdims=True) + 1e-150
+    return _measured_degrees_of_freedom(aligned - aligned.mean(axis=0), window)
+
+
 @dataclass(frozen=True, slots=True)
 class Noise:
     """What one window of one band is judged against."""
@@ -87,8 +94,7 @@ class Noise:
         if before.shape[1] > 2 * period:
             own = min(own, _measured_degrees_of_freedom(before, window))
         else:
-            aligned = beam.align(recent, lags)
-            own = min(own, _measured_degrees_of_freedom(aligned - aligned.mean(axis=0), window))
+            own = min(own, residual_degrees_of_freedom(recent, lags, window))
         # A misfit far above the background is something new, with a spectrum of its own.
         usual = min(1.0, 1.5 * background / (1 - correlation))
         if usual < 1:

@@ -121,5 +121,7 @@ HARD_CASES = {
     "lightning": Reception(lightning_per_minute=20),
     "co-channel station": Reception(co_channel_db=0),
     "E-region line": Reception(e_region_db=0),
+    "E-region line 20 dB stronger": Reception(snr_db=30, ground_db=None, e_region_db=20),
+    "weak carrier": Reception(snr_db=12, ground_db=15),
     "spread echo": Reception(spread_hz=0.015),
 }
