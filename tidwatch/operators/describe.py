@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import product, starmap
 
 import numpy as np
 
@@ -23,13 +22,13 @@ draft = partial(Event, id="", status="updated", instrument="")
 
 
 def follows_terminator(
-    places_deg: Iterable[Place], times_s: Iterable[float], slowness_s_m: Floats, error: float = 0.0
+    centre_deg: Place, times_s: Iterable[float], slowness_s_m: Floats, error: float = 0.0
 ) -> bool:
-    """Return whether dawn or dusk crossed any place with about this slowness, at any time.
+    """Return whether dawn or dusk crossed a place with about this slowness, at any of the times.
 
     `error` is that of the slowness, as a share of it.
     """
-    dusks_s_m = starmap(sun.terminator_slowness, product(places_deg, times_s))
+    dusks_s_m = (sun.terminator_slowness(centre_deg, time_s) for time_s in times_s)
     return any(
         np.hypot(*(slowness_s_m - each)) < (_TERMINATOR_TOLERANCE + error) * np.hypot(*each)
         for each in dusks_s_m

@@ -18,6 +18,9 @@ from tidwatch.stream.records import Event, Kind, Slowness, Traces
 _VERY_LONG_KM = 4000.0  # The far end of the wavelengths reported for large-scale TIDs.
 _VAGUEST_DEG = 40.0  # With a wider interval, an alert could not name the compass quadrant.
 _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5  # Unrelated swings keep step for about one cycle.
+# Real swings that are no wave stay this coherent for hours, for a cycle, and for one slow cycle.
+_POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.75, 0.9
+_SLOW_CYCLE_S = 4800.0  # A storm lifts the layer and drops it again in about this long, or longer.
 _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
 _AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
 _FASTEST_FIT_M_S = 2 * FASTEST_M_S  # Common motion of a wave's own size doubles its speed in a fit.
@@ -63,9 +66,9 @@ class Detect(Operator):
         over = new.gone_s(traces) > QUIET_PERIODS * new.period_s
         if over or any(new.repeats(old, traces) for old in tracks if old.is_within(fit, traces)):
             return
-        if _too_fast(new.draft):
+        if _too_fast(new, fit):
             yield Detection(replace(fit, zero_lag_per_day=math.inf), "simultaneous")
-        elif _convincing(new.found) and self._is_possible(new):
+        elif _convincing(new.found, new.period_s) and self._is_possible(new):
             yield new
 
     def _is_possible(self, track: ArrayTrack) -> bool:
@@ -82,20 +85,28 @@ class Detect(Operator):
         return "tid" if 1 / 1.6 < fit.period_s / fit.band_s < 1.9 else None
 
 
-def _too_fast(event: Event) -> bool:
-    """Storms and the daily cycle pass for very long waves, so those get no benefit of the doubt."""
+def _too_fast(new: ArrayTrack, fit: Slowness) -> bool:
+    """Return whether a wave is faster than any TID, or may be so and deserves no benefit of doubt.
+
+    Storms and the daily cycle pass for very long waves, and a poor fit may be a mixture of motions.
+    """
+    event = new.draft
     _, high_m_s = event.speed_interval_m_s or (0, None)
-    very_long = (event.wavelength_km or 0) > _VERY_LONG_KM
-    return ((high_m_s if very_long else event.speed_m_s) or math.inf) > FASTEST_M_S
+    if np.hypot(*slowness_of(fit)) * FASTEST_M_S < 1 and not new.found.under_common_motion:
+        return True
+    doubtful = (event.wavelength_km or 0) > _VERY_LONG_KM or new.found.coherence < _POOR_COHERENCE
+    return ((high_m_s if doubtful else event.speed_m_s) or math.inf) > FASTEST_M_S
 
 
-def _convincing(found: packet.Packet) -> bool:
+def _convincing(found: packet.Packet, period_s: float) -> bool:
     """Unrelated swings that set in together pass for a wave at first, so doubt means waiting."""
     if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
         return False
-    doubtful = found.ambiguous or found.left_out is not None
+    poor = found.coherence < (_CLEAR_COHERENCE if period_s > _SLOW_CYCLE_S else _POOR_COHERENCE)
+    doubtful = found.ambiguous or found.left_out is not None or found.coherence < _FAIR_COHERENCE
+    cycles = _DOUBTFUL_CYCLES if doubtful else _FEWEST_CYCLES
     return (
-        found.cycles >= max(_FEWEST_CYCLES, _STIRRED_CYCLES * found.stirred, _DOUBTFUL_CYCLES * doubtful)
+        found.cycles >= (_STIRRED_CYCLES if found.stirred or poor else cycles)
         and found.velocity.speed_m_s > planewave.SLOWEST_M_S
         and (found.velocity.azimuth_error_deg or 0) < _VAGUEST_DEG
     )

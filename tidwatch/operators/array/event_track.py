@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tidwatch.operators import describe
+from tidwatch.operators.array.align import HISTORY_S
 from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, packet
@@ -55,8 +56,12 @@ class ArrayTrack(EventTrack):
         self._begun_s, self._detected_at_s = traces.time_s, traces.time_s + traces.delay_s
         self._start_s, self.end_s, self._lasted_s = math.inf, -math.inf, -math.inf
         self._seen_at = set(fit.stations)
-        self._flags: tuple[str, ...] = ()
+        self._has_alerted = False
         self._fit(traces)
+
+    def rank(self) -> tuple[float, ...]:
+        """The youngest wave is first, or an older one would grow into it."""
+        return self.kind == "simultaneous", -self._begun_s
 
     def claim(self, detection: Detection, frame: Traces) -> Detection | None:
         if self._is_outdone_by(*detection):
@@ -87,9 +92,9 @@ class ArrayTrack(EventTrack):
             return None if leak or not (last or self.found.cycles > _PROVEN_PERIODS) else self.draft
         if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
             return replace(self._motion, flags=(*self._motion.flags, "retracted"))
-        if self.kind == "terminator" and self.event and self.event.is_alert:
-            self._flags = ("retracted",)
-        return replace(self.draft, flags=(*self.draft.flags, *self._flags))
+        self._has_alerted |= self.draft.is_alert
+        retracted = self._has_alerted and not self.draft.is_alert
+        return replace(self.draft, flags=(*self.draft.flags, *["retracted"] * retracted))
 
     def is_within(self, fit: Slowness, traces: Traces) -> bool:
         """Return whether a fit's window can hold any of this wave."""
@@ -208,7 +213,7 @@ class ArrayTrack(EventTrack):
         self.found, self.period_s, self._centre_deg = found, found.period * step_s, centre_deg
         self.carrier_hz = carriers_hz[order[0]]
         # Once the start has left the traces, it can no longer be corrected.
-        kept_s = self._start_s if self._start_s < origin_s + 3600 else self._detected_at_s
+        kept_s = self._start_s if self._start_s < traces.time_s - HISTORY_S + 3600 else self._detected_at_s
         self._start_s = min(origin_s + found.first * step_s, kept_s)
         self.end_s = max(origin_s + found.last * step_s, self._lasted_s, self._start_s)
         used_hz = {self.carrier_hz, *(carriers_hz[order[each]] for each in found.carriers)}
@@ -216,11 +221,11 @@ class ArrayTrack(EventTrack):
         self.draft = self._motion = self._describe(names, sorted(filter(None, used_hz)), traces)
         if self.kind != "simultaneous":
             self.slowness_s_m = found.slowness_s_m
-            times_s = np.linspace(self._start_s, self.end_s, 4).tolist()
-            places_deg = [traces.places_deg[rows[each]] for each in found.stations]
+            # What moves with the terminator finds the Sun alike at every station that it passes.
+            middle_s = (self._start_s + self.end_s) / 2
             error = math.sin(math.radians(min(found.velocity.azimuth_error_deg or 0, 30)))
-            if describe.follows_terminator(places_deg, times_s, self.slowness_s_m, error):
-                self.kind = "terminator"
+            dusk = describe.follows_terminator(centre_deg, [middle_s], self.slowness_s_m, error)
+            self.kind = "terminator" if dusk else "tid"
             self.draft = self._with_velocity(self._motion)
 
     def _describe(self, names: list[str], carriers_hz: list[float], traces: Traces) -> Event:

@@ -112,6 +112,6 @@ def kind(wave: Wave, samples: SampleSet) -> Kind:
     if wave.speed_m_s is None or wave.speed_m_s > describe.FASTEST_M_S:
         return "simultaneous"
     times_s = np.linspace(*(wave.span_s or samples.span_s), 9).tolist()
-    if describe.follows_terminator([samples.centre_deg], times_s, wave.slowness_s_m):
+    if describe.follows_terminator(samples.centre_deg, times_s, wave.slowness_s_m):
         return "terminator"
     return "tid"

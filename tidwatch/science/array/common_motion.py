@@ -20,6 +20,7 @@ _Signals = NDArray[np.complex128]
 _CHANCE = 0.003  # That one wave passes for two parts. It is small, as every refit is tested.
 _CHANCE_UNDER_WAY, _UNDER_WAY = 0.5, 0.15  # The same, after motion with this share of the power.
 _FEWEST_STATIONS = 4  # Two parts explain any three stations.
+_MOST_LEFT = 0.08  # Of the power. In more noise, two parts fit unrelated swings as well.
 _GAIN_SCATTER = 0.25  # Between paths, where nothing has measured it.
 _MEASURED_GAIN_SCATTER = 0.03  # Where earlier common motion has.
 _WAVE_GAIN_SCATTER = 0.06  # Between a path's gains for a wave and for common motion.
@@ -66,10 +67,11 @@ def separate(
         return None
     fitted = model.fit(grid, float(left.min()))
     common, wave = (each[0] for each in model.parts(fitted[None]))
-    both = float(_unexplained(sample, common, wave[None])[0])
+    sizes = np.sqrt(sample.diagonal().real)  # So that one restless station is not all the power.
+    both = float(_unexplained(sample / np.outer(sizes, sizes), common / sizes, wave[None] / sizes)[0])
     ratio = ((count - 1) * misfit - (count - 2) * both) / both
     chance = float(fdtrc(dof, max((count - 2) * dof - count, 1), max(ratio, 0)))
-    if chance > limit or np.hypot(*fitted[:2]) > _MOST_RADIANS:
+    if both > _MOST_LEFT or chance > limit or np.hypot(*fitted[:2]) > _MOST_RADIANS:
         return None
     own = _apart_from(common, wave[None])[0]
     signal = own.conj() @ signals * np.mean(np.abs(wave) * gains) / np.vdot(own, own).real

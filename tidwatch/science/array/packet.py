@@ -18,6 +18,7 @@ from tidwatch.science.array.window import MOST_PERIODS, Window, oscillation
 from tidwatch.science.types import Floats, Mask
 
 _EDGE_SHARE = 0.25  # Of the packet's coherent power: half its amplitude.
+_AT_REST_PENALTY = 3.0  # Enough to cut off common motion that fits the wave's lags in part.
 _RIVAL_CHI_SQUARE = 6.0  # An alias stands until the odds against it are 20 to 1.
 _EDGE_DOF = 4.0  # What a packet's two edges are worth. More would trust one alias too soon.
 _MODEL_MISFIT = 0.03  # Gaps and edges cost this much, so a closer fit proves no more.
@@ -177,15 +178,21 @@ def _extent(
     lag = bands.delay(period)
     filtered = bands.band_pass(window.values, window.present, round(period))
     aligned = beam.align(filtered, window.lags(slowness_s_m))
-    aligned /= np.sqrt((aligned[:, clearest] ** 2).mean(axis=1, keepdims=True)) + 1e-150
+    sizes = np.sqrt((aligned[:, clearest] ** 2).mean(axis=1, keepdims=True)) + 1e-150
+    shared, at_rest = (_shared_power(each / sizes, period) for each in (aligned, filtered))
+    # Where the stations agree better with no lags, that is common motion and not this wave.
+    shared -= _AT_REST_PENALTY * np.maximum(at_rest - shared, 0)
     count = np.count_nonzero(aligned, axis=0)
-    shared = (aligned.sum(axis=0) ** 2 - (aligned**2).sum(axis=0)) / np.maximum(
-        count * (count - 1), 1
-    )
-    half = np.ones(max(1, round(period / 2)))
-    shared = np.convolve(shared, half / len(half))[len(half) // 2 :][: len(shared)]
     first, last = _strongest_run(shared, clearest, max(0, earliest - round(period / 2)), count > 1)
     return max(0, first - lag), max(1, last - lag)
+
+
+def _shared_power(traces: Floats, period: float) -> Floats:
+    """Return the mean product of two stations' traces, over half a period around each time."""
+    count = np.count_nonzero(traces, axis=0)
+    products = traces.sum(axis=0) ** 2 - (traces**2).sum(axis=0)
+    shared = products / np.maximum(count * (count - 1), 1)
+    return np.asarray(uniform_filter1d(shared, max(1, round(period / 2)), mode="constant"))
 
 
 def _strongest_run(power: Floats, clearest: slice, start: int, known: Mask) -> tuple[int, int]:

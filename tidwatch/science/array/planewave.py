@@ -16,6 +16,7 @@ _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent fur
 _PLANE_WAVELENGTHS, _BENT_POWER = 1.9, 6
 _GRID_SIDE = 41  # Over six points to a cycle across the array, so that no peak falls between.
 _ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good station is a loss.
+_ALIAS_TRIALS = 100.0  # About the waves that five stations tell apart, within three wavelengths.
 _HARMLESS_SHORTFALL = 0.07  # In correlation. Among clean traces even a harmless one is significant.
 _FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
 
@@ -66,5 +67,8 @@ def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
     # What the odd station does not share with the rest, against what they do not with each other.
     ratio = (1 + peak.correlation - 2 * with_odd) / (1 - peak.correlation)
     chance = stations * fdtrc(dof, max((stations - 2) * dof - 2, 1), max(ratio, 0))
+    if np.abs(rest.baselines @ (peak.slowness_s_m - whole.peak.slowness_s_m)).max() > peak.period / 2:
+        # Without one station the rest may fit an alias by luck, and there are many to try.
+        chance *= _ALIAS_TRIALS * rarity(rest, peak.slowness_s_m, peak.period)
     at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
     return PlaneWave(peak, rest, index[odd]) if at_odds else whole
