@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 from benchmarks._measure import cpu_s, print_table
-from benchmarks.scorecard import alerts, errors, replay
+from benchmarks._scoring import alerts, errors, replay
 from tidwatch.instruments.codar import INSTRUMENT, SAMPLED, carl
 from tidwatch.sim.codar import coast, fmcw
 from tidwatch.stream.feed import Feed

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from tidwatch.config.array import Array
 from tidwatch.config.finding import Finding
 from tidwatch.instruments.base import Places
@@ -64,8 +62,8 @@ def _speeds(positions_m: Floats) -> Iterator[str]:
     longest_m = resolution.longest_wavelength_m(positions_m)
     aliased_m = resolution.aliased_wavelength_m(positions_m) or 0.0
     for period_s in _PERIODS_S:
-        searched_s_m, _ = planewave.search_space(geometry.aperture_m(positions_m), period_s, 1.0)
-        slowest, fastest = 1 / float(np.abs(searched_s_m).max()), longest_m / period_s
+        slowest = planewave.slowest_m_s(geometry.aperture_m(positions_m), period_s)
+        fastest = longest_m / period_s
         speeds = (
             f"speeds of {slowest:.0f} to {fastest:.0f} m/s" if fastest > slowest else "no speed"
         )

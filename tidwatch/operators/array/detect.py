@@ -19,7 +19,7 @@ _VERY_LONG_KM = 4000.0  # The far end of the wavelengths reported for large-scal
 _VAGUEST_DEG = 40.0  # With a wider interval, an alert could not name the compass quadrant.
 _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5  # Unrelated swings keep step for about one cycle.
 # Real swings that are no wave stay this coherent for hours, for a cycle, and for one slow cycle.
-_POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.75, 0.9
+_POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.8, 0.9
 _SLOW_CYCLE_S = 4800.0  # A storm lifts the layer and drops it again in about this long, or longer.
 _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
 _AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.

@@ -24,6 +24,8 @@ _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
 _IN_STEP = 0.8  # Phases that scatter by less than about 40°.
 _SAME_SLOWNESS = 0.3  # About 17° in direction, as much as a front bends between neighbourhoods.
+_TERMINATOR_SLANT_DEG = 10, 30  # Allowed beyond the usual: its waves lean, and errors add.
+_ONSET_COHERENCE = 0.85  # Only a clear wave is caught at its onset. In noise, longer swings lure.
 _LULL_S = 3600.0  # What travels alike after a shorter pause is the same wave.
 _SHORTEST_REFIT_S = 300.0  # A refit is costly, and a frame or two adds little to it.
 _LONGEST_OUTAGE_S = 3600.0  # After a longer one, an alert would stand on no evidence.
@@ -202,7 +204,8 @@ class ArrayTrack(EventTrack):
         order = sorted(range(len(carriers_hz)), key=lambda c: carriers_hz[c] != best.carriers_hz[0])
         windows = [Window(traces.values[c], traces.present[c], positions_m, step_s) for c in order]
         guesses_s = [self.period_s, best.period_s]
-        if self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s:
+        young = self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s
+        if young and best.coherence > _ONSET_COHERENCE:
             guesses_s.append(2.2 * self.period_s)  # The onset of a wave looks like a quicker one.
         shortest_s = max(_PERIODS_S[0], 3.2 * float(np.median(traces.cadences_s[rows])))
         periods = list(dict.fromkeys(np.clip(guesses_s, shortest_s, _PERIODS_S[1]) / step_s))
@@ -223,9 +226,10 @@ class ArrayTrack(EventTrack):
             self.slowness_s_m = found.slowness_s_m
             # What moves with the terminator finds the Sun alike at every station that it passes.
             middle_s = (self._start_s + self.end_s) / 2
-            error = math.sin(math.radians(min(found.velocity.azimuth_error_deg or 0, 30)))
-            dusk = describe.follows_terminator(centre_deg, [middle_s], self.slowness_s_m, error)
-            self.kind = "terminator" if dusk else "tid"
+            error_deg = np.clip(found.velocity.azimuth_error_deg or 0, *_TERMINATOR_SLANT_DEG)
+            error = math.sin(math.radians(error_deg))
+            if describe.follows_terminator(centre_deg, [middle_s], self.slowness_s_m, error):
+                self.kind = "terminator"
             self.draft = self._with_velocity(self._motion)
 
     def _describe(self, names: list[str], carriers_hz: list[float], traces: Traces) -> Event:

@@ -26,6 +26,7 @@ STEADY_RADIANS = 0.25  # To within this phase. Tighter loses faint waves; looser
 SAMPLES_PER_PERIOD = 3.3  # With fewer, a band holds only the corners of the interpolation.
 
 _REPORTED_WINDOW = 2  # Steadier than the shortest, and quicker than the long ones.
+_SLOWEST_IN_PARTS_M_S = 350.0  # Quick periods are slower than this, so wide parts skip them.
 _LEAST_EVIDENCE = 4.0  # Standard deviations of the mean correlation; less is not worth a fit.
 _LEAVING_OUT_TRIALS = 100.0  # A penalty, as leaving out the worst station flatters noise too.
 # A few cycles show little of a wave, and real noise comes in bursts that are not Gaussian.
@@ -59,6 +60,8 @@ class Search(Operator):
             frame = round(record.time_s / FRAME_S) + index * (index - 1) // 2
             looks, late = divmod(frame, max(1, round(band_s / 7 / FRAME_S)))
             for part, each in enumerate(() if late else parts):
+                if part and planewave.slowest_m_s(each.aperture_m, band_s) > _SLOWEST_IN_PARTS_M_S:
+                    continue
                 band = _Band(record.only(each.searched), band_s, len(parts))
                 for periods in WINDOWS[looks % len(WINDOWS)]:
                     yield from self._search(band, periods, part)

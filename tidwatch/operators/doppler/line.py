@@ -21,7 +21,7 @@ _WEAK_SNR, _WEAK_PATH_SNR = 10 ** (4 / 10), 10 ** (8.5 / 10)
 @dataclass(frozen=True, slots=True)
 class _Step:
     power: Floats
-    floor: Floats
+    noise: float
     predecessors: Indices
 
 
@@ -43,30 +43,29 @@ class Line:
     def __len__(self) -> int:
         return len(self._steps)
 
-    def extend(self, spectrum: Spectrum, power: Floats, floor: Floats, trust: Floats) -> None:
-        """Take a spectrum's `power`. In each bin, the `floor` is what it has without the line."""
+    def extend(self, spectrum: Spectrum, power: Floats, noise: float, trust: Floats) -> None:
+        """Take a spectrum's `power`, and how far to `trust` each bin."""
         bin_hz = float(spectrum.offsets_hz[1] - spectrum.offsets_hz[0])
         scores, predecessors = tracking.best_predecessors(
             np.zeros(len(power)) if self._scores is None else self._scores,
             bin_hz / tracking.typical_step_hz(spectrum.carrier_hz),
         )
-        snrs = power / floor
-        evidence = trust * np.log1p(snrs / (3 + snrs.max() / _DYNAMIC_RANGE))
+        evidence = trust * np.log1p(power / (3 * noise + power.max() / _DYNAMIC_RANGE))
         self._scores = scores - scores.max() + evidence
-        self._steps.append(_Step(power, floor, predecessors))
+        self._steps.append(_Step(power, noise, predecessors))
 
     def read(self, spectrum: Spectrum, leak: float = 0.0) -> tracking.Peak | None:
         """Return the line in the oldest unread spectrum, or None in a fade or below a `leak`."""
         assert self._scores is not None
         step, at, snrs = self._steps.popleft(), int(self._scores.argmax()), list(self._snrs)
         for later in reversed(self._steps):
-            snrs.append(later.power[at] / later.floor[at])
+            snrs.append(later.power[at] / later.noise)
             at = int(later.predecessors[at])
-        self._snrs.append(snr := step.power[at] / step.floor[at])
+        self._snrs.append(snr := step.power[at] / step.noise)
         self._count += 1
         self.path_hz, weight = float(spectrum.offsets_hz[at]), 1 / min(self._count, MEMORY)
         strong_path = np.minimum([snr, *snrs], 2 * MIN_SNR).mean() > _WEAK_PATH_SNR
-        least = (_WEAK_SNR if strong_path else MIN_SNR) * step.floor[at] + leak
+        least = (_WEAK_SNR if strong_path else MIN_SNR) * step.noise + leak
         peak = self._peak(step.power, spectrum, at) if step.power.max() > least else None
         seen = peak is not None and peak.power > least
         self.share += (seen - self.share) * weight

@@ -85,7 +85,7 @@ class Track(Operator):
         if ground:  # Power far from the ground wave is a sideband or a co-channel station.
             far = np.minimum(away, np.abs(offsets_hz - ground.offset_hz) / range_hz) > 2
             power[far] = np.minimum(power[far], noise)
-        self._strongest.extend(spectrum, power, np.full(len(power), noise), trust)
+        self._strongest.extend(spectrum, power, noise, trust)
         self._modes.extend(spectrum, power, noise, trust)
         self._steps.append(_Step(spectrum, noise, ground))
 

@@ -58,7 +58,8 @@ class Pool:
         """
         count = len(self.pairs.stations)
         shared = _coherence(recent[self.carriers], period) if len(self.carriers) > 1 else 1.0
-        in_noise = min(max((shared - correlation) / (1 - correlation), 0.0), 1.0) ** 2
+        in_noise = min(max((shared - correlation) / (1 - correlation), 0.0), 1.0)
+        # Gaussian noise would have this squared, but real noise that is shared comes in bursts.
         variances = in_noise + (1 - in_noise) / self.heard.sum(axis=0)
         return float(len(variances) / math.comb(count, 2) / variances.mean())
 

@@ -10,8 +10,8 @@ from tidwatch.science.types import Floats, Indices
 
 _FEWEST = 7  # Enough to leave one out and still tell a wave from its aliases.
 _LEAST_RADIUS_M = 300e3  # Over a medium-scale wavelength, so that a dense array resolves speeds.
-_MOST_SHARED = 0.72  # With another neighbourhood: five of seven. More would search the same again.
-_MOST_SEARCHED = 14  # Work grows with the pairs, and sensitivity only with the root of stations.
+_MOST_SHARED = 0.72, 0.4  # With another: five of the fewest, or less where stations are plenty.
+_MOST_SEARCHED = 12  # Work grows with the pairs, and sensitivity only with the root of stations.
 _MOST_MEASURED = 40  # A wave is measured seldom, so that can afford more.
 
 
@@ -21,6 +21,7 @@ class Neighbourhood:
 
     searched: list[int]
     measured: list[int]
+    aperture_m: float
 
 
 @lru_cache(maxsize=16)
@@ -32,10 +33,15 @@ def neighbourhoods(places_deg: tuple[geometry.Place, ...]) -> list[Neighbourhood
         away_m = np.hypot(*(positions_m - position_m).T)
         radius_m = max(np.sort(away_m)[:_FEWEST][-1], _LEAST_RADIUS_M)
         near = away_m <= radius_m
-        if all(near[each].sum() <= _MOST_SHARED * max(len(each), near.sum()) for each in groups):
+        most = _MOST_SHARED[int(near.sum()) > _FEWEST + 1] * near.sum()
+        is_new = all(near[each].sum() <= most for each in groups[1:])
+        if is_new and near.sum() <= _MOST_SHARED[0] * len(near):
             groups.append(np.flatnonzero(near))
     spread = [_spread_out(positions_m, each) for each in groups]
-    return [Neighbourhood(sorted(each[:_MOST_SEARCHED]), sorted(each)) for each in spread]
+    return [
+        Neighbourhood(sorted(rows[:_MOST_SEARCHED]), sorted(rows), geometry.aperture_m(positions_m[rows]))
+        for rows in spread
+    ]
 
 
 def _spread_out(positions_m: Floats, group: Indices) -> list[int]:

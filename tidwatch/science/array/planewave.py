@@ -30,9 +30,14 @@ class PlaneWave:
     left_out: int | None
 
 
+def slowest_m_s(aperture_m: float, period_s: float) -> float:
+    """Return the least speed that is sought."""
+    return max(SLOWEST_M_S, aperture_m / (_MOST_WAVELENGTHS * period_s))
+
+
 def search_space(aperture_m: float, period_s: float, step_s: float) -> tuple[Floats, int]:
     """Return the slownesses worth trying, and the longest lag among them, in samples."""
-    most_s_m = min(1 / SLOWEST_M_S, _MOST_WAVELENGTHS * period_s / aperture_m)
+    most_s_m = 1 / slowest_m_s(aperture_m, period_s)
     return most_s_m * unit_disc(_GRID_SIDE), math.ceil(most_s_m * aperture_m / step_s) + 2
 
 

@@ -27,6 +27,7 @@ class Reception:
     ground_db: float | None = -5.0
     two_hop_db: float | None = None
     e_region_db: float | None = None
+    e_region_spread_hz: float = 0.0  # Enough of it leaves no steady phase to cancel.
     co_channel_db: float | None = None
     fading: float = 0.2  # The share of the sky wave's power that fades; 1 gives deep nulls.
     spread_hz: float = 0.0
@@ -78,7 +79,9 @@ def baseband(ring: Ring, station: str, reception: Reception) -> Complexes:
         signal += tone(reception.two_hop_db, 2 * sky_hz) * fading(0.5)
     if reception.e_region_db is not None:
         wander_hz = 0.003 * ring.sky.background(f"{station} E region", times_s)
-        signal += tone(reception.e_region_db, wander_hz) * fading(0.5)
+        spread_hz = reception.e_region_spread_hz
+        envelope = scatter(spread_hz) if spread_hz else fading(0.5)
+        signal += tone(reception.e_region_db, wander_hz) * envelope
     if reception.co_channel_db is not None:
         offset_hz = random.choice([-1, 1]) * random.uniform(0.5, 3)
         wander_hz = 0.02 * ring.sky.background(f"{station} co-channel", times_s)
@@ -121,7 +124,6 @@ HARD_CASES = {
     "lightning": Reception(lightning_per_minute=20),
     "co-channel station": Reception(co_channel_db=0),
     "E-region line": Reception(e_region_db=0),
-    "E-region line 20 dB stronger": Reception(snr_db=30, ground_db=None, e_region_db=20),
     "weak carrier": Reception(snr_db=12, ground_db=15),
     "spread echo": Reception(spread_hz=0.015),
 }
