@@ -33,7 +33,9 @@ def stations(seeds: range) -> None:
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         return count, f"{spent_s:.0f} s", f"{peak_mb:.0f} MB", *_scoring.cells(results)[:2]
 
-    print_table(("Stations", "Processor time", "Memory", *_scoring.COLUMNS[:2]), map(row, (50, 500)))
+    print_table(
+        ("Stations", "Processor time", "Memory", *_scoring.COLUMNS[:2]), map(row, (50, 500))
+    )
 
 
 if __name__ == "__main__":

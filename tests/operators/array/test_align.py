@@ -22,7 +22,7 @@ def test_a_station_that_falls_silent_holds_the_rest_up_for_minutes_only():
     rows = [r for r in ROWS if r.station != "ithaca" or r.time_s < END_S - 3600]
     last = Align().feed(rows)[-1]
     assert last.time_s > END_S - 2 * FRAME_S - 1200
-    assert not last.present[last.stations.index("ithaca"), -30:].any()
+    assert not last.present[0, last.stations.index("ithaca"), -30:].any()
 
 
 def test_late_repeated_and_shuffled_observations_give_the_same_traces():
@@ -51,6 +51,23 @@ def test_live_backlogs_that_arrive_one_station_at_a_time_are_waited_for():
 def test_a_live_array_that_falls_wholly_silent_says_so_once():
     records = Align().feed([Tick(0), *ROWS, *map(Tick, range(60, 3600, 60))])
     assert sum(isinstance(record, Silence) for record in records) == 1
+
+
+def test_carriers_stay_apart_and_a_reference_serves_its_own():
+    def on(carrier_hz, value, **change):
+        return [replace(r, carrier_hz=carrier_hz, value=value, **change) for r in ROWS]
+
+    beside = [r for r in on(5e6, 0.25, reference=True) if r.station == "ithaca"]
+    rows = [*on(5e6, 1.0), *on(10e6, 2.0), *(replace(r, station="beside") for r in beside)]
+    last = Align().run(sorted(rows, key=lambda row: row.time_s))[-1]
+    assert (last.carriers_hz, len(last.stations)) == ((5e6, 10e6), 5)
+    assert np.allclose(last.values, np.reshape([0.75, 2.0], (2, 1, 1)))
+
+
+def test_a_station_that_names_no_carrier_joins_the_only_one():
+    last = Align().run(changed(ROWS, "ithaca", lambda row: {"carrier_hz": 810e3}))[-1]
+    assert last.carriers_hz == (810e3,)
+    assert last.present.any(axis=-1).all()
 
 
 def test_what_a_reference_measures_is_taken_from_every_station():

@@ -1,6 +1,7 @@
 """The whole array detector, judged by the events that come out of it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from tidwatch.operators.array.detect import Detect
 from tidwatch.operators.array.search import Search
 from tidwatch.operators.lifecycle import Lifecycle
 from tidwatch.science import geometry, sun
-from tidwatch.sim.doppler import nights
+from tidwatch.science.doppler.tracking import f_region_shifts_hz
+from tidwatch.sim.doppler import nights, untidy
 from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, lift_for
 from tidwatch.stream import utc
 from tidwatch.stream.operator import Chain
@@ -27,7 +29,8 @@ def assert_is(event, wave):
 
 def test_it_is_causal():
     detections = Search().run(Align().run(night(hours=2.5)))
-    check_operator(lambda: Chain(Detect(0.05, {}), Lifecycle("doppler", "Hz")), detections)
+    detect = partial(Detect, 0.05, {}, f_region_shifts_hz)
+    check_operator(lambda: Chain(detect(), Lifecycle("doppler", "Hz")), detections)
 
 
 def test_a_wave_starts_updates_and_ends_as_one_event():
@@ -151,3 +154,68 @@ def test_noise_sampled_every_quarter_of_an_hour_makes_no_event():
         replace(site, time_s=t, value=random.normal()) for t in times_s.tolist() for site in sites
     ]
     assert final(rows) == []
+
+
+@pytest.mark.parametrize("family", [untidy.broadband, untidy.slow, untidy.modes, untidy.short])
+def test_an_untidy_wave_is_one_alert(family):
+    made = family(2)
+    [event] = {each.id: each for each in states(made.observations) if each.is_alert}.values()
+    assert event.speed_m_s == pytest.approx(made.wave.speed_m_s, rel=0.1)
+    assert abs(geometry.turn_deg(event.azimuth_deg, made.wave.azimuth_deg)) < 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_cycles_are_measured_without_bias(seed):
+    [event] = [each for each in final(untidy.two_cycles(seed).observations) if each.is_alert]
+    assert event.speed_m_s == pytest.approx(500, rel=0.03)
+
+
+def test_carriers_of_opposite_phase_add_up_and_one_of_noise_is_left_out():
+    looks = {
+        7e5: (1, night()),
+        8e5: (-2, night(seed=1)),
+        9e5: (1, ring(seed=2).observations("wgy")),
+    }
+    rows = [
+        replace(row, carrier_hz=carrier_hz, value=gain * row.value)
+        for carrier_hz, (gain, own) in looks.items()
+        for row in own
+    ]
+    [event] = final(sorted(rows, key=lambda row: row.time_s))
+    assert_is(event, WAVE)
+    assert (event.details["carriers_hz"], len(event.stations)) == ([7e5, 8e5], 5)
+    gain, _ = looks[event.details["amplitude_carrier_hz"]]
+    assert event.amplitude == pytest.approx(0.11 * abs(gain), rel=0.2)
+
+
+def test_two_stations_on_many_carriers_are_no_array():
+    pair = [row for row in night() if row.station in ("ithaca", "hanover")]
+    assert states([replace(row, carrier_hz=hz) for row in pair for hz in (7e5, 8e5, 9e5)]) == []
+
+
+def test_a_wave_under_common_motion_keeps_its_speed():
+    def swing_hz(_, times_s):
+        return sum(0.07 * np.sin(2 * np.pi * times_s / each_s) for each_s in (830, 1510, 1900))
+
+    wave = replace(WAVE, speed_m_s=450, start_s=WAVE.start_s + 3600)
+    rows = ring(wave, hours=4.5, extra_hz=swing_hz).observations("wgy")
+    [event] = [each for each in final(rows) if each.is_alert]
+    assert "common_motion" in event.flags
+    assert event.speed_m_s == pytest.approx(450, rel=0.25)
+
+
+def test_a_wave_over_part_of_a_continent_is_one_event():
+    made = untidy.continent(1, stations=18, hours=4)
+    [event] = [each for each in final(made.observations) if each.is_alert]
+    assert event.speed_m_s == pytest.approx(made.wave.speed_m_s, rel=0.15)
+    assert len(event.stations) < 9
+
+
+@pytest.mark.parametrize(("scale", "carrier_hz"), [(0.015, None), (0.06, 10e6), (300, 810e3)])
+def test_what_the_f_region_cannot_do_raises_no_alert(scale, carrier_hz):
+    rows = [replace(row, value=scale * row.value, carrier_hz=carrier_hz) for row in night()]
+    assert not any(event.is_alert for event in states(rows))
+
+
+def test_sunrise_raises_no_alert():
+    assert not any(event.is_alert for event in states(untidy.sunrise(9).observations))

@@ -18,7 +18,8 @@ def test_it_is_causal():
 def test_lags_settle_on_the_truth_and_open_the_gate():
     records = Search().run(FRAMES)
     true_s_m = geometry.slowness(WAVE.speed_m_s, WAVE.azimuth_deg)
-    arrivals_s = dict(zip(FRAMES[-1].stations, FRAMES[-1].positions_m @ true_s_m, strict=True))
+    _, positions_m = geometry.layout(FRAMES[-1].places_deg)
+    arrivals_s = dict(zip(FRAMES[-1].stations, positions_m @ true_s_m, strict=True))
     during = [
         each
         for each in records

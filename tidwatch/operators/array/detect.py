@@ -11,9 +11,9 @@ from tidwatch.operators.array.station_quality import Limits
 from tidwatch.operators.describe import FASTEST_M_S
 from tidwatch.operators.lifecycle import Detections
 from tidwatch.science import geometry
-from tidwatch.science.array import packet, planewave
+from tidwatch.science.array import planewave
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event, Kind, Slowness, Traces
+from tidwatch.stream.records import Kind, Slowness, Traces
 
 _VERY_LONG_KM = 4000.0  # The far end of the wavelengths reported for large-scale TIDs.
 _VAGUEST_DEG = 40.0  # With a wider interval, an alert could not name the compass quadrant.
@@ -33,7 +33,10 @@ class Detect(Operator):
     accepts = (Slowness, Traces)
 
     def __init__(
-        self, false_alarms_per_day: float, watch_points: Mapping[str, geometry.Place], limits: Limits
+        self,
+        false_alarms_per_day: float,
+        watch_points: Mapping[str, geometry.Place],
+        limits: Limits,
     ) -> None:
         self._limit, self._watch_points = false_alarms_per_day, watch_points
         self._limits = limits
@@ -57,7 +60,7 @@ class Detect(Operator):
         if kind is None:
             return
         new = ArrayTrack(kind, fit, traces, self._watch_points)
-        if new.end_s == -math.inf:
+        if not new.is_measured:
             return
         if kind == "simultaneous":
             yield new
@@ -68,7 +71,7 @@ class Detect(Operator):
             return
         if _too_fast(new, fit):
             yield Detection(replace(fit, zero_lag_per_day=math.inf), "simultaneous")
-        elif _convincing(new.found, new.period_s) and self._is_possible(new):
+        elif _convincing(new, fit) and self._is_possible(new):
             yield new
 
     def _is_possible(self, track: ArrayTrack) -> bool:
@@ -98,12 +101,14 @@ def _too_fast(new: ArrayTrack, fit: Slowness) -> bool:
     return ((high_m_s if doubtful else event.speed_m_s) or math.inf) > FASTEST_M_S
 
 
-def _convincing(found: packet.Packet, period_s: float) -> bool:
+def _convincing(new: ArrayTrack, fit: Slowness) -> bool:
     """Unrelated swings that set in together pass for a wave at first, so doubt means waiting."""
+    found = new.found
     if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
         return False
-    poor = found.coherence < (_CLEAR_COHERENCE if period_s > _SLOW_CYCLE_S else _POOR_COHERENCE)
-    doubtful = found.ambiguous or found.left_out is not None or found.coherence < _FAIR_COHERENCE
+    poor = found.coherence < (_CLEAR_COHERENCE if new.period_s > _SLOW_CYCLE_S else _POOR_COHERENCE)
+    unclear = min(found.coherence, fit.coherence) < _FAIR_COHERENCE
+    doubtful = found.ambiguous or found.left_out is not None or unclear
     cycles = _DOUBTFUL_CYCLES if doubtful else _FEWEST_CYCLES
     return (
         found.cycles >= (_STIRRED_CYCLES if found.stirred or poor else cycles)

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from tidwatch.operators import describe
 from tidwatch.operators.array.align import HISTORY_S
+from tidwatch.operators.array.measurement import Measurement
 from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.science import geometry
-from tidwatch.science.array import bands, packet
-from tidwatch.science.array.neighbourhoods import neighbourhoods
-from tidwatch.science.array.window import Window
+from tidwatch.science.array import bands
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
@@ -24,12 +23,10 @@ _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
 _IN_STEP = 0.8  # Phases that scatter by less than about 40°.
 _SAME_SLOWNESS = 0.3  # About 17° in direction, as much as a front bends between neighbourhoods.
-_TERMINATOR_SLANT_DEG = 10, 30  # Allowed beyond the usual: its waves lean, and errors add.
 _ONSET_COHERENCE = 0.85  # Only a clear wave is caught at its onset. In noise, longer swings lure.
 _LULL_S = 3600.0  # What travels alike after a shorter pause is the same wave.
 _SHORTEST_REFIT_S = 300.0  # A refit is costly, and a frame or two adds little to it.
 _LONGEST_OUTAGE_S = 3600.0  # After a longer one, an alert would stand on no evidence.
-_PERIODS_S = (480.0, 14400.0)  # The bands searched, and the skirts of the outer two.
 
 
 class Detection(NamedTuple):
@@ -42,7 +39,7 @@ class Detection(NamedTuple):
 class ArrayTrack(EventTrack):
     """Is refitted over the event's duration, twice a period, into `found` and `draft`.
 
-    Detections of one period and slowness are one event, whichever band or window made them.
+    Detections that travel alike are one event, whichever band, window or neighbourhood made them.
     """
 
     def __init__(
@@ -59,7 +56,15 @@ class ArrayTrack(EventTrack):
         self._start_s, self.end_s, self._lasted_s = math.inf, -math.inf, -math.inf
         self._seen_at = set(fit.stations)
         self._has_alerted = False
+        self._held_s: float | None = None
         self._fit(traces)
+        if self.is_measured and kind == "tid" and self.found.coherence < _ONSET_COHERENCE:
+            self._held_s = self.period_s  # Or it would climb the red noise, a refit at a time.
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it has a `draft`. Its stations may be too few over the whole packet."""
+        return self.end_s > -math.inf
 
     def rank(self) -> tuple[float, ...]:
         """The youngest wave is first, or an older one would grow into it."""
@@ -181,113 +186,47 @@ class ArrayTrack(EventTrack):
         return gone_s - min(int(blind.sum()) * traces.step_s, _LONGEST_OUTAGE_S)
 
     def _fit(self, traces: Traces) -> None:
-        self.measured_s, best = traces.time_s, self._best
-        traces = _neighbourhood_of(best, traces)
-        step_s, present = traces.step_s, traces.present.any(axis=0)
-        origin_s = traces.time_s - step_s * (present.shape[1] - 1)
-        earliest, latest, start, end = (
-            max(0, round((time_s - origin_s) / step_s))
-            for time_s in (self._earliest_s, self.seen_s, best.time_s - best.window_s, best.time_s)
-        )
-        attends = present[:, earliest : latest + 1].mean(axis=1) > 0.4
-        attends &= present[:, start : end + 1].mean(axis=1) > 0.25
-        attends &= 2.5 * traces.cadences_s < self.period_s
-        rows = [
-            row
-            for row, name in enumerate(traces.stations)
-            if name in best.stations or (attends[row] and name not in traces.faults)
-        ]
-        centre_deg, positions_m = geometry.layout(traces.places_deg)
-        if not geometry.spans_a_plane(positions_m[rows]):
+        self.measured_s, seen_s = traces.time_s, (self._earliest_s, self.seen_s)
+        measured = Measurement.of(traces, self._best, self.slowness_s_m, self._guesses_s(), seen_s)
+        if not measured or self._has_strayed(measured, traces):
             return
-        carriers_hz = traces.carriers_hz
-        order = sorted(range(len(carriers_hz)), key=lambda c: carriers_hz[c] != best.carriers_hz[0])
-        windows = [Window(traces.values[c], traces.present[c], positions_m, step_s) for c in order]
-        guesses_s = [self.period_s, best.period_s]
-        young = self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s
-        if young and best.coherence > _ONSET_COHERENCE:
-            guesses_s.append(2.2 * self.period_s)  # The onset of a wave looks like a quicker one.
-        shortest_s = max(_PERIODS_S[0], 3.2 * float(np.median(traces.cadences_s[rows])))
-        periods = list(dict.fromkeys(np.clip(guesses_s, shortest_s, _PERIODS_S[1]) / step_s))
-        windows = [each.only(rows) for each in windows]
-        found = packet.measure(windows, self.slowness_s_m, periods, slice(start, end + 1), earliest)
-        if not found:
-            return
-        self.found, self.period_s, self._centre_deg = found, found.period * step_s, centre_deg
-        self.carrier_hz = carriers_hz[order[0]]
+        self.found, self.period_s = measured.found, measured.found.period * traces.step_s
+        self.carrier_hz, self._centre_deg = measured.carriers_hz[0], measured.centre_deg
+        first_s, last_s = measured.span_s
         # Once the start has left the traces, it can no longer be corrected.
-        kept_s = self._start_s if self._start_s < traces.time_s - HISTORY_S + 3600 else self._detected_at_s
-        self._start_s = min(origin_s + found.first * step_s, kept_s)
-        self.end_s = max(origin_s + found.last * step_s, self._lasted_s, self._start_s)
-        used_hz = {self.carrier_hz, *(carriers_hz[order[each]] for each in found.carriers)}
-        names = [traces.stations[row] for row in rows]
-        self.draft = self._motion = self._describe(names, sorted(filter(None, used_hz)), traces)
-        if self.kind != "simultaneous":
-            self.slowness_s_m = found.slowness_s_m
-            # What moves with the terminator finds the Sun alike at every station that it passes.
-            middle_s = (self._start_s + self.end_s) / 2
-            error_deg = np.clip(found.velocity.azimuth_error_deg or 0, *_TERMINATOR_SLANT_DEG)
-            error = math.sin(math.radians(error_deg))
-            if describe.follows_terminator(centre_deg, [middle_s], self.slowness_s_m, error):
-                self.kind = "terminator"
-            self.draft = self._with_velocity(self._motion)
-
-    def _describe(self, names: list[str], carriers_hz: list[float], traces: Traces) -> Event:
-        """Return the event with nothing said of its travel."""
-        found = self.found
-        used = tuple(names[each] for each in found.stations)
-        absent = (name for name in traces.stations if name not in used)
-        left_out = {name: traces.faults.get(name, "silent") for name in absent}
-        if found.left_out is not None:
-            late = found.left_out_lag
-            shifted = late is not None and abs(late) > found.period / 25
-            why = f"clock: {late * traces.step_s:+.0f} s" if late and shifted else "disagrees"
-            left_out[names[found.left_out]] = why
-        return describe.draft(
-            time_s=traces.time_s + traces.delay_s,
-            kind="simultaneous",
-            array=traces.array,
-            stations=used,
+        has_left = self._start_s < traces.time_s - HISTORY_S + 3600
+        self._start_s = min(first_s, self._start_s if has_left else self._detected_at_s)
+        self.end_s = max(last_s, self._lasted_s, self._start_s)
+        self.draft = self._motion = measured.motion(
             start_s=self._start_s,
             detected_at_s=self._detected_at_s,
             end_s=self.end_s,
-            period_s=self.period_s,
-            amplitude=found.amplitude,
-            coherence=found.coherence,
             false_alarms_per_day=max(self._false_alarms(self._best), 1e-9),
-            flags=tuple(f"left_out:{name}" for name in left_out),
-            details={
-                **describe.place(self._centre_deg),
-                "period_p_value": max(found.period_p_value, 1e-9),
-                "left_out": left_out,
-                "carriers_hz": carriers_hz or None,
-                "amplitude_carrier_hz": self.carrier_hz,
-            },
         )
+        if self.kind != "simultaneous":
+            self.slowness_s_m = self.found.slowness_s_m
+            if measured.follows_terminator([(self._start_s + self.end_s) / 2, self.end_s]):
+                self.kind = "terminator"
+            travelling = measured.with_velocity(self._motion, self._watch_points)
+            self.draft = replace(travelling, kind=self.kind)
 
-    def _with_velocity(self, event: Event) -> Event:
-        found, speed_m_s = self.found, self.found.velocity.speed_m_s
-        checks = {
-            name: asdict(each) if each and math.isfinite(each.speed_m_s) else None
-            for name, each in found.cross_checks().items()
-        }
-        slowness_s_m = geometry.slowness(speed_m_s, found.velocity.azimuth_deg)
-        arrivals = describe.arrivals(
-            self._watch_points, self._centre_deg, event.start_s, slowness_s_m
-        )
-        doubts = {
-            "ambiguous": found.ambiguous,
-            "three_stations": len(event.stations) == 3,
-            "common_motion": found.under_common_motion,
-        }
-        return replace(
-            event,
-            kind=self.kind,
-            **asdict(found.velocity),
-            wavelength_km=speed_m_s * self.period_s / 1e3,
-            flags=(*(flag for flag, raised in doubts.items() if raised), *event.flags),
-            details={**event.details, "cross_checks": checks, "arrivals": arrivals},
-        )
+    def _has_strayed(self, measured: Measurement, traces: Traces) -> bool:
+        """Return whether a refit has found other motion than this wave, and less clearly."""
+        found = measured.found
+        if self.kind == "simultaneous" or not self.is_measured:
+            return False
+        same = self._travels_as(found.slowness_s_m, self.period_s, measured.names, traces)
+        return not same and found.coherence < min(self.found.coherence, self._best.coherence)
+
+    def _guesses_s(self) -> list[float]:
+        """Return the periods near which this wave's is sought, the likeliest first."""
+        if self._held_s:
+            return [self._held_s]
+        guesses_s = [self.period_s, self._best.period_s]
+        young = self.end_s - self._start_s < _YOUNG_CYCLES * self.period_s
+        # The onset of a wave looks like a quicker one.
+        onset = young and self._best.coherence > _ONSET_COHERENCE
+        return guesses_s + [2.2 * self.period_s] * onset
 
     def _false_alarms(self, fit: Slowness) -> float:
         if self.kind == "simultaneous":
@@ -298,13 +237,6 @@ class ArrayTrack(EventTrack):
 def slowness_of(fit: Slowness) -> Floats:
     """Return a fit's slowness as a vector."""
     return np.array([fit.east_s_m, fit.north_s_m])
-
-
-def _neighbourhood_of(fit: Slowness, traces: Traces) -> Traces:
-    """Return the traces of the neighbourhood whose search is most like a fit's."""
-    rows = {row for row, name in enumerate(traces.stations) if name in fit.stations}
-    parts = neighbourhoods(traces.places_deg)
-    return traces.only(min(parts, key=lambda each: len(rows ^ set(each.searched))).measured)
 
 
 def _ratio(first: float, second: float) -> float:

@@ -19,7 +19,7 @@ from tidwatch.stream.records import Lag, Slowness, Traces
 
 # From medium-scale to large-scale TIDs, a factor of 1.7 apart so that the filters overlap.
 BANDS_S = (720.0, 1200.0, 2040.0, 3480.0, 6000.0, 10200.0)
-# In periods: a short window is quick, a long one sensitive. Long ones change slowly, and take turns.
+# In periods: short windows are quick, long ones sensitive. Those change slowly, and take turns.
 WINDOWS = ((1, 2), (1, 4), (1, 2, 6), (1, 4))
 STEADY_PERIODS = 0.35  # The lags must hold for this long. Longer would delay every alert.
 STEADY_RADIANS = 0.25  # To within this phase. Tighter loses faint waves; looser fits more noise.
@@ -101,14 +101,16 @@ class _Band:
         sound = np.array([name not in traces.faults for name in traces.stations])
         sound &= traces.cadences_s * SAMPLES_PER_PERIOD <= period_s
         present = traces.present[..., -kept:] & sound[:, None]
-        self._filtered = bands.band_pass(traces.values[..., -kept:], present, self.period)
-        self._filtered *= sound[:, None]
+        filtered = bands.band_pass(traces.values[..., -kept:], present, self.period)
+        self._filtered = filtered * sound[:, None]
         _, self._positions_m = geometry.layout(traces.places_deg)
 
     def window(self, periods: int) -> int:
         """Return a window's length in samples, or 0 while the traces are too short for it."""
         # The filter's first half period is its own start, not the sky.
-        length = min(round(periods * self.period), self._filtered.shape[-1] - round(self.period / 2))
+        length = min(
+            round(periods * self.period), self._filtered.shape[-1] - round(self.period / 2)
+        )
         return length if length >= 0.7 * periods * self.period else 0
 
     def pool(self, window: int) -> Pool | None:

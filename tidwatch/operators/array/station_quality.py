@@ -68,8 +68,11 @@ class StationQuality(Operator):
         judged, apart = round(_JUDGED_S / traces.step_s), round(_CHANGE_S / traces.step_s)
         ages_s = traces.step_s * traces.present[..., ::-1].argmax(axis=-1)
         ages_s[~traces.present.any(axis=-1)] = traces.step_s * traces.present.shape[-1]
-        recent = (each[..., -judged:] for each in (traces.values, traces.present, sighted))
-        states = np.array([_states(*own, apart) for own in zip(*recent, strict=True)], object)
+        recent = zip(traces.values, traces.present, sighted, strict=True)
+        states = np.array(
+            [_states(v[:, -judged:], p[:, -judged:], s[:, -judged:], apart) for v, p, s in recent],
+            dtype=np.object_,
+        )
         self._faulty = {
             (traces.carriers_hz[carrier], traces.stations[row])
             for carrier, row in np.argwhere((states == "dead") | (states == "noisy"))
@@ -99,7 +102,7 @@ def _states(values: Floats, present: Mask, sighted: Mask, apart: int) -> list[st
     for row in np.flatnonzero(known.sum(axis=1) > 4 * apart).tolist():
         if not changes[row, known[row]].any():
             states[row] = "dead"
-        elif not sighted[row, -2 * apart :].any():
+        elif present[row, -2 * apart :].any() and not sighted[row, -2 * apart :].any():
             states[row] = _BLIND
         else:
             restless[row] = float(np.median(changes[row, known[row]]))

@@ -54,7 +54,9 @@ class Modes:
         if self._second.share < _F_SHARE or self._still_hz is None:
             return strongest
         hidden_hz = _HIDDEN_BINS * float(spectrum.offsets_hz[1] - spectrum.offsets_hz[0])
-        return second or (strongest if abs(self._second.path_hz - self._still_hz) < hidden_hz else None)
+        return second or (
+            strongest if abs(self._second.path_hz - self._still_hz) < hidden_hz else None
+        )
 
     def _note(self, offset_hz: float, carrier_hz: float) -> None:
         self._strongest_hz.append(offset_hz)

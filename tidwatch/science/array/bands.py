@@ -13,6 +13,7 @@ from scipy import signal
 from tidwatch.science.types import Floats, Mask
 
 WIDTH = 2.6  # Longest over shortest period passed. Bands 1.7 apart overlap; narrower ones ring.
+_SETTLING_PERIODS = 3.0  # After which the band-pass has forgotten how it started.
 
 
 @lru_cache(maxsize=512)
@@ -30,6 +31,24 @@ def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
     lag = round(delay(period))
     filtered[..., lag:] *= present[..., : max(present.shape[-1] - lag, 0)]
     return np.asarray(filtered)
+
+
+def band_pass_from_past(traces: Floats, present: Mask, period: float) -> Floats:
+    """Filter traces as if each had begun earlier, with the sinusoid and trend that it begins with.
+
+    A filter's start is alike at all stations, and would draw a short record's lags to zero. The
+    result starts `_SETTLING_PERIODS` before the traces do.
+    """
+    lead = round(_SETTLING_PERIODS * period)
+    times = np.arange(-lead, min(round(2 * period), traces.shape[-1])) / period
+    terms = np.transpose([times**0, times, np.cos(math.tau * times), np.sin(math.tau * times)])
+    past = np.repeat(traces[..., :1], lead, axis=-1)
+    known = np.zeros(past.shape, bool)
+    for row in np.ndindex(traces.shape[:-1]):
+        if len(at := np.flatnonzero(present[row][: len(times) - lead])) > period:
+            past[row] = terms[:lead] @ np.linalg.lstsq(terms[lead + at], traces[row][at])[0]
+            known[row] = True
+    return band_pass(np.append(past, traces, -1), np.append(known, present, -1), round(period))
 
 
 def analytic(filtered: Floats, period: float) -> NDArray[np.complex128]:

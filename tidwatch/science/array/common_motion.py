@@ -68,7 +68,9 @@ def separate(
     fitted = model.fit(grid, float(left.min()))
     common, wave = (each[0] for each in model.parts(fitted[None]))
     sizes = np.sqrt(sample.diagonal().real)  # So that one restless station is not all the power.
-    both = float(_unexplained(sample / np.outer(sizes, sizes), common / sizes, wave[None] / sizes)[0])
+    both = float(
+        _unexplained(sample / np.outer(sizes, sizes), common / sizes, wave[None] / sizes)[0]
+    )
     ratio = ((count - 1) * misfit - (count - 2) * both) / both
     chance = float(fdtrc(dof, max((count - 2) * dof - count, 1), max(ratio, 0)))
     if both > _MOST_LEFT or chance > limit or np.hypot(*fitted[:2]) > _MOST_RADIANS:
@@ -130,6 +132,9 @@ class _Model:
         prior = (parameters[:, 5:] ** 2).sum(axis=1)
         return np.asarray(self.dof * (np.linalg.slogdet(total)[1] + misfit) + prior)
 
+    def cost(self, parameters: Floats) -> float:
+        return float(self.costs(parameters[None])[0])
+
     def slopes(self, parameters: Floats) -> Floats:
         steps = _STEP * np.eye(len(parameters))
         above, below = np.split(self.costs(parameters + np.vstack([steps, -steps])), 2)
@@ -141,12 +146,12 @@ class _Model:
         starts[:, :2], starts[:, 2:5] = grid, np.log([0.5, 0.5, noise + self.scatter**2 / 4]) / 2
         bounds = [(-8.0, 8.0)] * starts.shape[1]
         found = optimize.minimize(
-            lambda each: self.costs(each[None])[0],
+            self.cost,
             starts[self.costs(starts).argmin()],
             jac=self.slopes,
             method="L-BFGS-B",
             bounds=bounds,
-            options={"ftol": 1e-5},
+            tol=1e-5,
         )
         return np.asarray(found.x)
 

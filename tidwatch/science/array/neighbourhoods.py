@@ -39,7 +39,9 @@ def neighbourhoods(places_deg: tuple[geometry.Place, ...]) -> list[Neighbourhood
             groups.append(np.flatnonzero(near))
     spread = [_spread_out(positions_m, each) for each in groups]
     return [
-        Neighbourhood(sorted(rows[:_MOST_SEARCHED]), sorted(rows), geometry.aperture_m(positions_m[rows]))
+        Neighbourhood(
+            sorted(rows[:_MOST_SEARCHED]), sorted(rows), geometry.aperture_m(positions_m[rows])
+        )
         for rows in spread
     ]
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import stdtrit
 
 from tidwatch.science import geometry
@@ -14,17 +13,15 @@ from tidwatch.science.array import bands, beam, common_motion, estimators, plane
 from tidwatch.science.array.carriers import Pool
 from tidwatch.science.array.correlation import peak_lags
 from tidwatch.science.array.estimators import Velocity
+from tidwatch.science.array.extent import extent, smoothed, strongest_run
 from tidwatch.science.array.window import MOST_PERIODS, Window, oscillation
-from tidwatch.science.types import Floats, Mask
+from tidwatch.science.types import Floats
 
-_EDGE_SHARE = 0.25  # Of the packet's coherent power: half its amplitude.
-_AT_REST_PENALTY = 3.0  # Enough to cut off common motion that fits the wave's lags in part.
 _RIVAL_CHI_SQUARE = 6.0  # An alias stands until the odds against it are 20 to 1.
 _EDGE_DOF = 4.0  # What a packet's two edges are worth. More would trust one alias too soon.
 _MODEL_MISFIT = 0.03  # Gaps and edges cost this much, so a closer fit proves no more.
 _STIRRED_OVER_BACKGROUND = 2.0  # Nearer to 1, the background's own scatter would hold alerts back.
 _FLAWLESS_CORRELATION = 0.95  # Above this, what is unshared may be only gaps and edges.
-_SETTLING_PERIODS = 3.0  # After which the band-pass has forgotten how it started.
 _ERROR_SCALE = 1.08  # For gaps and for the choice of window; measured in the scorecard.
 
 
@@ -73,21 +70,24 @@ def measure(
     period, measured = periods[0], windows[0]
     step_s, positions_m = measured.step_s, measured.positions_m
     windows = [each.bridged(slowness_s_m, longest=max(2 * period, 30)) for each in windows]
-    first, last = _extent(windows[0], slowness_s_m, period, clearest, earliest)
+    first, last = extent(windows[0], slowness_s_m, period, clearest, earliest)
     sinusoids = (oscillation(measured, slowness_s_m, guess, first, last) for guess in periods)
     # Red noise grows with the period, so that is what an amplitude is measured against.
     period = max(sinusoids, key=lambda each: each.rms / each.period).period
-    first, last = _extent(windows[0], slowness_s_m, period, clearest, earliest)
+    first, last = extent(windows[0], slowness_s_m, period, clearest, earliest)
 
     # Each pair's window ends when the packet has left the later of the two.
     left = last + bands.delay(period) + measured.lags(slowness_s_m).max() + period / 4
     end = min(round(left), measured.values.shape[1])
     length = max(end - round(first + bands.delay(period) - period / 4), round(period))
     length = min(length, round(MOST_PERIODS * period), end)
-    past = round(_SETTLING_PERIODS * period) if first < period / 2 else 0
-    windows = [each.extended(period, past) for each in windows] if past else windows
-    filtered = np.array([bands.band_pass(w.values, w.present, round(period)) for w in windows])
-    filtered = filtered[..., : past + end]
+    values, present = np.array([w.values for w in windows]), np.array([w.present for w in windows])
+    if first < period / 2:
+        whole = bands.band_pass_from_past(values, present, period)
+    else:
+        whole = bands.band_pass(values, present, round(period))
+    past = whole.shape[-1] - values.shape[-1]
+    filtered = whole[..., : past + end]
     grid, reach = planewave.search_space(
         geometry.aperture_m(positions_m), 1.5 * period * step_s, step_s
     )
@@ -128,11 +128,15 @@ def measure(
         None if wave.left_out is None else _lateness(pool.pairs, wave.left_out, peak),
         partial(_cross_checks, wave.pairs, kept, peak.slowness_s_m, float(grid.max()), sigma_s),
     )
-    own = bands.band_pass(windows[0].values, windows[0].present, round(period))[:, past:]
-    part, lowest = slice(end - length, end), max(0, earliest - round(period / 2))
+    part, lowest = slice(end - length, end), earliest - round(period / 2)
     # A station that the two parts leave nearly still may have seemed at odds.
-    misfit = 1 - (pool.pairs.climb(peak.slowness_s_m) if len(used) < len(own) else peak).correlation
-    return _under_common_motion(found, misfit, own, measured, part, lowest)
+    misfit = (
+        1
+        - (
+            pool.pairs.climb(peak.slowness_s_m) if len(used) < len(positions_m) else peak
+        ).correlation
+    )
+    return _under_common_motion(found, misfit, whole[0, :, past:], measured, part, lowest)
 
 
 def _under_common_motion(
@@ -147,10 +151,8 @@ def _under_common_motion(
         wave = common_motion.separate(signals, part, window.positions_m[rows], dof, misfit)
         if not wave:
             break
-        power = uniform_filter1d(np.abs(wave.signal) ** 2, round(alone.period / 2))
-        first, last = _strongest_run(power, part, earliest, np.ones(len(power), bool))
-        part = slice(first, max(last, first + 2))
-        inside = wave.signal[part]
+        part = strongest_run(smoothed(np.abs(wave.signal) ** 2, alone.period), part, earliest)
+        first, last, inside = part.start, part.stop, wave.signal[part]
         advance = float(np.angle(np.vdot(inside[:-1], inside[1:])))
         if last - first < alone.period or not 0.5 < advance * alone.period / math.tau < 2:
             break
@@ -169,39 +171,6 @@ def _under_common_motion(
             under_common_motion=True,
         )
     return found
-
-
-def _extent(
-    window: Window, slowness_s_m: Floats, period: float, clearest: slice, earliest: int
-) -> tuple[float, float]:
-    """Return the run of samples whose coherent power most exceeds a share of the packet's."""
-    lag = bands.delay(period)
-    filtered = bands.band_pass(window.values, window.present, round(period))
-    aligned = beam.align(filtered, window.lags(slowness_s_m))
-    sizes = np.sqrt((aligned[:, clearest] ** 2).mean(axis=1, keepdims=True)) + 1e-150
-    shared, at_rest = (_shared_power(each / sizes, period) for each in (aligned, filtered))
-    # Where the stations agree better with no lags, that is common motion and not this wave.
-    shared -= _AT_REST_PENALTY * np.maximum(at_rest - shared, 0)
-    count = np.count_nonzero(aligned, axis=0)
-    first, last = _strongest_run(shared, clearest, max(0, earliest - round(period / 2)), count > 1)
-    return max(0, first - lag), max(1, last - lag)
-
-
-def _shared_power(traces: Floats, period: float) -> Floats:
-    """Return the mean product of two stations' traces, over half a period around each time."""
-    count = np.count_nonzero(traces, axis=0)
-    products = traces.sum(axis=0) ** 2 - (traces**2).sum(axis=0)
-    shared = products / np.maximum(count * (count - 1), 1)
-    return np.asarray(uniform_filter1d(shared, max(1, round(period / 2)), mode="constant"))
-
-
-def _strongest_run(power: Floats, clearest: slice, start: int, known: Mask) -> tuple[int, int]:
-    inside = power[clearest].clip(0)
-    level = float(inside @ inside) / (float(inside.sum()) + 1e-150)
-    gain = np.concatenate([[0], ((power - _EDGE_SHARE * level) * known)[start:].cumsum()])
-    last = int((gain - np.minimum.accumulate(gain)).argmax())
-    first = last - int(gain[last::-1].argmin())
-    return start + first, start + last
 
 
 def _stirred(filtered: Floats, length: int, period: float, correlation: float) -> bool:

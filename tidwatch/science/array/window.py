@@ -51,22 +51,6 @@ class Window:
                 values[row, gaps], present[row, gaps] = (typical + own)[gaps], True
         return Window(values, present, self.positions_m, self.step_s)
 
-    def extended(self, period: float, samples: int) -> "Window":
-        """Continue each trace into the past, as the sinusoid and trend that it begins with.
-
-        A filter's start is alike at all stations, and would draw a short record's lags to zero.
-        """
-        times = np.arange(-samples, min(round(2 * period), self.values.shape[1])) / period
-        terms = np.transpose([times**0, times, np.cos(math.tau * times), np.sin(math.tau * times)])
-        past = np.repeat(self.values[:, :1], samples, axis=1)
-        known = np.zeros(past.shape, bool)
-        for row, measured in enumerate(self.present[:, : len(times) - samples]):
-            if len(at := np.flatnonzero(measured)) > period:
-                fitted = np.linalg.lstsq(terms[samples + at], self.values[row, at])[0]
-                past[row], known[row] = terms[:samples] @ fitted, True
-        values, present = np.hstack([past, self.values]), np.hstack([known, self.present])
-        return Window(values, present, self.positions_m, self.step_s)
-
 
 @dataclass(frozen=True, slots=True)
 class Oscillation:

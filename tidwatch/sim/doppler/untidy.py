@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -147,10 +148,9 @@ def continent(seed: int, stations: int = 24, hours: float = 9.0) -> Night:
     return Night(_in_time_order(parts), wave)
 
 
-def _two_hours(ring: Ring, wave: Wave | None, stations: int) -> Night:
+def _two_hours(ring: Ring, wave: Wave | None, stations: int) -> Ring:
     sky = replace(ring.sky, duration_s=SHORT_S, waves=(wave,) if wave else ())
-    spread = ("hanover", "ithaca", "jenny_jump", "massena", "new_bedford")[:stations]
-    return Night.of(replace(ring, sky=sky, receivers_deg={n: RECEIVERS_DEG[n] for n in spread}))
+    return replace(ring, sky=sky, receivers_deg=dict(islice(RECEIVERS_DEG.items(), stations)))
 
 
 def short(seed: int) -> Night:
@@ -158,7 +158,7 @@ def short(seed: int) -> Night:
     ring, wave, random = _strong(seed)
     wave = _resized(wave, min(wave.period_s, random.uniform(2000, 3000)), share=1.3)
     wave = replace(wave, start_s=nights.START_S - 2 * wave.period_s, cycles=16)
-    return _two_hours(ring, wave, 4 + seed % 2)
+    return Night.of(_two_hours(ring, wave, 4 + seed % 2))
 
 
 def two_cycles(seed: int) -> Night:
@@ -166,12 +166,21 @@ def two_cycles(seed: int) -> Night:
     ring, wave, _ = _strong(seed)
     wave = replace(_resized(wave, SHORT_S / 2), speed_m_s=500, cycles=8)
     wave = replace(wave, start_s=nights.START_S - SHORT_S, lift_m=lift_for(0.5, wave.period_s))
-    return _two_hours(replace(ring, background_hz=0.0), wave, 3)
+    ring = _two_hours(replace(ring, background_hz=0.003), wave, 3)
+    times_s = np.arange(*ring.sky.span_s, 30.0)
+    parts = [
+        [
+            Observation(ARRAY, name, time_s, "doppler_hz", value, *ring.midpoint_deg(name))
+            for time_s, value in zip(times_s.tolist(), ring.doppler_hz(name, times_s), strict=True)
+        ]
+        for name in ring.receivers_deg
+    ]
+    return Night(_in_time_order(parts), wave)
 
 
 def short_noise(seed: int) -> Night:
     """Two hours without a wave, at three to five stations."""
-    return _two_hours(nights.quiet(seed), None, 3 + seed % 3)
+    return Night.of(_two_hours(nights.quiet(seed), None, 3 + seed % 3))
 
 
 def sunrise(seed: int) -> Night:
