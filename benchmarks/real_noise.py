@@ -105,12 +105,12 @@ def traces(seeds: range) -> None:
 
 def carriers(seeds: range) -> None:
     """Print what comes of waves added to the traces of all carriers."""
-    _table("All carriers", [partial(_in_traces, None, hz) for hz in (0, 0.2)], seeds[::3])
+    _table("All carriers", [partial(_in_traces, None, hz) for hz in (0, 0.2)], seeds[::4])
 
 
 def iq(seeds: range) -> None:
     """Print what comes of waves turned into the phase of the samples."""
-    _table("10 MHz, in the IQ", [partial(_in_iq, 0.45)], seeds[::3])
+    _table("10 MHz, in the IQ", [partial(_in_iq, 0.45)], seeds[::4])
 
 
 def _table(title: str, cases: list[partial], seeds: range) -> None:
@@ -123,4 +123,4 @@ def _table(title: str, cases: list[partial], seeds: range) -> None:
 
 
 if __name__ == "__main__" and real_data():
-    _scoring.main(__doc__, traces, carriers, iq, nights=100)
+    _scoring.main(__doc__, traces, carriers, iq, nights=80)

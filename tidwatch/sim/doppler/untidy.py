@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from tidwatch.science import sun
 from tidwatch.science.geometry import Place, centre, distance_m
 from tidwatch.science.types import Floats
 from tidwatch.sim.doppler import nights
@@ -17,6 +16,7 @@ from tidwatch.stream.records import Observation
 
 ARRAY = "wgy"
 SHORT_S = 2 * 3600.0  # The length of the files that amateurs pass around.
+_SUN_LAT, _NOON_S = math.radians(-22.9), 42780.0  # On the nights' date; noon is Greenwich's.
 _CONTINENT_DEG = (29.0, -122.0), (49.0, -72.0)  # The corners of the contiguous United States.
 
 
@@ -191,8 +191,10 @@ def sunrise(seed: int) -> Night:
     lit_deg, width_deg = random.uniform(-14, -2), random.uniform(2, 5)
 
     def extra_hz(station: str, times_s: Floats) -> Floats:
-        place_deg = ring.midpoint_deg(station)
-        heights_deg = np.array([sun.elevation_deg(place_deg, each) for each in times_s])
+        lat, lon = np.radians(ring.midpoint_deg(station))
+        hour_angle = math.tau * (times_s - _NOON_S) / 86400 + lon
+        sine = np.sin(lat) * np.sin(_SUN_LAT) + np.cos(lat) * np.cos(_SUN_LAT) * np.cos(hour_angle)
+        heights_deg = np.degrees(np.arcsin(sine))
         return np.asarray(0.3 * np.exp(-0.5 * ((heights_deg - lit_deg) / width_deg) ** 2))
 
     return Night.of(replace(ring, sky=sky, extra_hz=extra_hz))
