@@ -123,4 +123,4 @@ def _table(title: str, cases: list[partial], seeds: range) -> None:
 
 
 if __name__ == "__main__" and real_data():
-    _scoring.main(__doc__, traces, carriers, iq, nights=80)
+    _scoring.main(__doc__, traces, carriers, iq, nights=60)

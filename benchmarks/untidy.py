@@ -7,7 +7,7 @@ from benchmarks import _scoring
 from benchmarks._measure import cpu_s, print_table
 from tidwatch.sim.doppler import untidy
 
-_COSTLY = {"a third of a continent": 3}  # These get a share of the nights.
+_COSTLY = {"a third of a continent": 4}  # These get a share of the nights.
 
 
 def _result(family: str, seed: int) -> _scoring.Result:
@@ -39,4 +39,4 @@ def stations(seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    _scoring.main(__doc__, families, stations, nights=30)
+    _scoring.main(__doc__, families, stations, nights=20)

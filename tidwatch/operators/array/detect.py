@@ -18,9 +18,9 @@ from tidwatch.stream.records import Kind, Slowness, Traces
 _VERY_LONG_KM = 4000.0  # The far end of the wavelengths reported for large-scale TIDs.
 _VAGUEST_DEG = 40.0  # With a wider interval, an alert could not name the compass quadrant.
 _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5  # Unrelated swings keep step for about one cycle.
-# Real swings that are no wave stay this coherent for hours, for a cycle, and for one slow cycle.
+# Real swings that are no wave stay this coherent for hours, for a long cycle, and for a slow one.
 _POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.8, 0.9
-_SLOW_CYCLE_S = 4800.0  # A storm lifts the layer and drops it again in about this long, or longer.
+_FAIR_CYCLE_S, _SLOW_CYCLE_S = 3000.0, 4800.0  # Storms lift the layer and drop it in this long.
 _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
 _AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
 _FASTEST_FIT_M_S = 2 * FASTEST_M_S  # Common motion of a wave's own size doubles its speed in a fit.
@@ -107,7 +107,7 @@ def _convincing(new: ArrayTrack, fit: Slowness) -> bool:
     if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
         return False
     poor = found.coherence < (_CLEAR_COHERENCE if new.period_s > _SLOW_CYCLE_S else _POOR_COHERENCE)
-    unclear = min(found.coherence, fit.coherence) < _FAIR_COHERENCE
+    unclear = min(found.coherence, fit.coherence) < _FAIR_COHERENCE and new.period_s > _FAIR_CYCLE_S
     doubtful = found.ambiguous or found.left_out is not None or unclear
     cycles = _DOUBTFUL_CYCLES if doubtful else _FEWEST_CYCLES
     return (

@@ -30,7 +30,9 @@ _SLOWEST_IN_PARTS_M_S = 350.0  # Quick periods are slower than this, so wide par
 _LEAST_EVIDENCE = 4.0  # Standard deviations of the mean correlation; less is not worth a fit.
 _LEAVING_OUT_TRIALS = 100.0  # A penalty, as leaving out the worst station flatters noise too.
 # A few cycles show little of a wave, and real noise comes in bursts that are not Gaussian.
-_WINDOW_TRIALS = {1: 10.0, 2: 1.0, 4: 0.3, 6: 0.3}
+_SHORT_WINDOW_TRIALS = 10.0
+# Most TIDs have periods of half an hour to an hour, so those get more of the false alarms allowed.
+_COMMONEST_S, _COMMONEST_TRIALS = (1800.0, 3600.0), 0.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +90,7 @@ class Search(Operator):
                         traces.array, *pair, traces.time_s, band.period_s, lag_s, height, steady
                     )
         if steady:
-            yield from band.fit(pool, window, _WINDOW_TRIALS[periods])
+            yield from band.fit(pool, window, _trials(band.period_s, periods))
 
 
 class _Band:
@@ -156,6 +158,13 @@ class _Band:
             zero_lag_per_day=choices * _zero_lag_per_day(wave, noise, used),
             carriers_hz=tuple(traces.carriers_hz[each] for each in pool.carriers),
         )
+
+
+def _trials(band_s: float, periods: int) -> float:
+    if periods == 1:
+        return _SHORT_WINDOW_TRIALS
+    common = _COMMONEST_S[0] < band_s < _COMMONEST_S[1]
+    return _COMMONEST_TRIALS if common and periods > 2 else 1.0
 
 
 def _holds_steady(looks: deque[_Look], lags: Floats, band: _Band) -> bool:
