@@ -24,6 +24,7 @@ _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out
 _IN_STEP = 0.8  # Phases that scatter by less than about 40°.
 _SAME_SLOWNESS = 0.3  # About 17° in direction, as much as a front bends between neighbourhoods.
 _ONSET_COHERENCE = 0.85  # Only a clear wave is caught at its onset. In noise, longer swings lure.
+_CLEAR_COHERENCE = 0.95  # Beyond what real swings that are no wave reach.
 _LULL_S = 3600.0  # What travels alike after a shorter pause is the same wave.
 _SHORTEST_REFIT_S = 300.0  # A refit is costly, and a frame or two adds little to it.
 _LONGEST_OUTAGE_S = 3600.0  # After a longer one, an alert would stand on no evidence.
@@ -71,7 +72,10 @@ class ArrayTrack(EventTrack):
         return self.kind == "simultaneous", -self._begun_s
 
     def claim(self, detection: Detection, frame: Traces) -> Detection | None:
-        if self._is_outdone_by(*detection):
+        if self._is_onset_of(*detection):
+            self.period_s, self._best, self._held_s = detection.fit.period_s, detection.fit, None
+            self.slowness_s_m = slowness_of(detection.fit)
+        elif self._is_outdone_by(*detection):
             self.slowness_s_m = slowness_of(detection.fit)
         if not (self.is_within(detection.fit, frame) and self._explains(*detection, frame)):
             return detection
@@ -108,6 +112,17 @@ class ArrayTrack(EventTrack):
         left_s = self.end_s + max(self._positions_m(traces, fit.stations) @ self.slowness_s_m)
         lull_s = self.period_s if self.kind == "simultaneous" else max(2 * self.period_s, _LULL_S)
         return self.ended_s is None or left_s + lull_s > fit.time_s - fit.window_s
+
+    def _is_onset_of(self, fit: Slowness, kind: Kind | None) -> bool:
+        """Return whether this was only how a clear, slower wave set in, seen in a quicker band."""
+        going = self.ended_s is None and self.kind == kind == "tid"
+        slower = fit.period_s > _SAME_PERIOD * self.period_s
+        clearer = self.found.coherence < _ONSET_COHERENCE and fit.coherence > _CLEAR_COHERENCE
+        turn_deg = geometry.turn_deg(
+            self.draft.azimuth_deg or 0, geometry.velocity(slowness_of(fit))[1]
+        )
+        alike = abs(turn_deg) < (self.draft.azimuth_error_deg or 0)
+        return going and slower and clearer and alike and self.found.cycles < _YOUNG_CYCLES
 
     def _is_outdone_by(self, fit: Slowness, kind: Kind | None) -> bool:
         """Return whether a fit explains the same motion better, so that this was its alias."""
