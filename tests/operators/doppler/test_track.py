@@ -25,17 +25,18 @@ def noise(count):
     return np.random.default_rng(1).normal(size=(count, 2)).view(complex)[:, 0]
 
 
-def misses_hz(reception):
+def misses_hz(reception, least_read=0.8):
     heard = spectra(baseband(RING, "massena", reception))
     readings = Track().run(heard)
     times_s, values_hz = np.array([(each.time_s, each.doppler_hz) for each in readings]).T
-    assert len(readings) > 0.7 * len(heard)
+    assert len(readings) > least_read * len(heard)
     return np.abs(values_hz - RING.doppler_hz("massena", times_s)), readings
 
 
 @pytest.mark.parametrize("case", HARD_CASES)
 def test_the_sky_wave_is_held(case):
-    assert np.mean(misses_hz(HARD_CASES[case])[0] < 0.016) > 0.93
+    least_read = 0.7 if case == "weak carrier" else 0.8
+    assert np.mean(misses_hz(HARD_CASES[case], least_read)[0] < 0.016) > 0.93
 
 
 @pytest.mark.parametrize("stronger_db", [6, 20])
