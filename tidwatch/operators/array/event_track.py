@@ -13,6 +13,7 @@ from tidwatch.operators.array.measurement import Measurement
 from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.science import geometry
 from tidwatch.science.array import bands
+from tidwatch.science.array.estimators import Velocity
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
@@ -177,7 +178,8 @@ class ArrayTrack(EventTrack):
         if old.kind == "simultaneous":
             return False
         overlaps = self.draft.start_s + self.period_s < old.end_s and self._seen_at & old._seen_at
-        if overlaps and _ratio(self.period_s, old.period_s) < _SAME_PERIOD:
+        alike = _intervals_overlap(self.found.velocity, old.found.velocity)
+        if (overlaps or alike) and _ratio(self.period_s, old.period_s) < _SAME_PERIOD:
             return True
         return old._travels_as(self.slowness_s_m, self.period_s, self.draft.stations, traces)
 
@@ -257,6 +259,13 @@ def slowness_of(fit: Slowness) -> Floats:
 def _ratio(first: float, second: float) -> float:
     """Return the larger over the smaller."""
     return max(first / second, second / first)
+
+
+def _intervals_overlap(first: Velocity, second: Velocity) -> bool:
+    lows, highs = zip(*(v.speed_interval_m_s or (0, None) for v in (first, second)), strict=True)
+    turn_deg = abs(geometry.turn_deg(first.azimuth_deg, second.azimuth_deg))
+    aligned = turn_deg < (first.azimuth_error_deg or 0) + (second.azimuth_error_deg or 0)
+    return aligned and max(lows) < min(high or math.inf for high in highs)
 
 
 def _agreement(lags_s: Floats, period_s: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from tidwatch.operators.array.align import FRAME_S
 from tidwatch.science import geometry
 from tidwatch.science.array import bands, beam, planewave, significance
-from tidwatch.science.array.carriers import Pool
+from tidwatch.science.array.carriers import Pool, is_heard
 from tidwatch.science.array.correlation import peak_lags
 from tidwatch.science.array.neighbourhoods import neighbourhoods
 from tidwatch.science.types import Floats
@@ -117,30 +117,32 @@ class _Band:
 
     def pool(self, window: int) -> Pool | None:
         """Correlate the latest window, unless its stations cannot tell a direction."""
-        heard = (np.count_nonzero(self._filtered[..., -window:], axis=-1) > window / 2).any(axis=0)
+        heard = is_heard(self._filtered, window).any(axis=0)
         if not geometry.spans_a_plane(self._positions_m[heard]):
             return None
         step_s, aperture_m = self.traces.step_s, geometry.aperture_m(self._positions_m[heard])
-        self._grid, reach = planewave.search_space(aperture_m, self.period_s, step_s)
-        pool = Pool.of(self._filtered, self._positions_m, step_s, window, reach, self._grid)
+        grid, reach = planewave.search_space(aperture_m, self.period_s, step_s)
+        pool = Pool.of(self._filtered, self._positions_m, step_s, window, reach, grid)
         return pool if pool.pairs.spans_a_plane() else None
 
     def fit(self, pool: Pool, window: int, trials: float) -> Iterator[Slowness]:
         """Yield the plane wave that best explains a window, if it is worth the work."""
         traces, period, count = self.traces, self.period, len(pool.pairs.curves)
         dof = significance.red_degrees_of_freedom(period, window)
-        on_grid = pool.pairs.at(self._grid)
+        on_grid = pool.pairs.at(pool.grid)
         least = min(_LEAST_EVIDENCE / math.sqrt(dof * pool.heard.sum()), 0.55)
         if on_grid.sum(axis=1).max() / count < least:
             return
-        wave = planewave.fit(pool.pairs, self._grid, on_grid, dof)
+        wave = planewave.fit(pool.pairs, pool.grid, on_grid, dof)
         peak, used = wave.peak, wave.pairs.stations
         clearest = self._filtered[pool.carriers[0], used]
-        has = np.count_nonzero(clearest[:, -window:], axis=1) > window / 2
+        has = is_heard(clearest, window)
+        looks = pool.looks(self._filtered[..., -window:], period, peak.correlation)
+        looks *= np.mean(clearest[has, -window:] != 0) ** 2  # A pair has the gaps of both.
         lags = self._positions_m[used] @ peak.slowness_s_m / traces.step_s
         noise = significance.Noise.measure(
             clearest[has], lags[has], period, window, traces.step_s, peak.correlation
-        ).over(len(used), pool.looks(self._filtered[..., -window:], period, peak.correlation))
+        ).over(len(used), looks)
         cells = float(planewave.cells(wave.pairs, peak.slowness_s_m, period))
         choices = self._parts * pool.choices * (1 if wave.left_out is None else _LEAVING_OUT_TRIALS)
         trials *= planewave.rarity(wave.pairs, peak.slowness_s_m, peak.period)

@@ -21,12 +21,14 @@ class Pool:
     """The mean correlations of some `carriers`, the clearest first.
 
     `heard` is shaped (carriers, pairs), and `choices` counts the sets that might have been taken.
+    `grid` holds the slownesses to try.
     """
 
     pairs: Pairs
     carriers: list[int]
     heard: Mask
     choices: int
+    grid: Floats
 
     @classmethod
     def of(
@@ -39,7 +41,7 @@ class Pool:
         grid: Floats,
     ) -> "Pool":
         """Pool those carriers of traces, shaped (carriers, stations, times), that show a wave."""
-        has = np.count_nonzero(filtered[..., -window:], axis=-1) > window / 2
+        has = is_heard(filtered, window)
         some = np.flatnonzero(has.sum(axis=1) > 1).tolist() or [0]
         own = [Pairs.correlate(filtered[c], positions_m, step_s, window, reach) for c in some]
         heard = has[some][:, own[0].later] & has[some][:, own[0].earlier]
@@ -48,7 +50,7 @@ class Pool:
         total = sum(own[each].curves * heard[each, :, None] for each in kept)
         pairs = replace(own[0], curves=total / np.maximum(counts, 1)[:, None]).only(counts > 0)
         choices = math.comb(len(some), len(kept))
-        return cls(pairs, [some[each] for each in kept], heard[kept][:, counts > 0], choices)
+        return cls(pairs, [some[each] for each in kept], heard[kept][:, counts > 0], choices, grid)
 
     def looks(self, recent: Floats, period: float, correlation: float) -> float:
         """Return how many independent looks at every pair the carriers are worth.
@@ -62,6 +64,11 @@ class Pool:
         # Gaussian noise would have this squared, but real noise that is shared comes in bursts.
         variances = in_noise + (1 - in_noise) / self.heard.sum(axis=0)
         return float(len(variances) / math.comb(count, 2) / variances.mean())
+
+
+def is_heard(filtered: Floats, window: int) -> Mask:
+    """Return which band-passed series have over half of the last `window` samples."""
+    return np.asarray(np.count_nonzero(filtered[..., -window:], axis=-1) > window / 2)
 
 
 def _clear(own: list[Pairs], heard: Mask, grid: Floats) -> list[int]:

@@ -10,23 +10,36 @@ import numpy as np
 
 from tidwatch.science.types import Floats, Indices
 
+_LEAST_KEPT = 0.5  # Of a pair's power. What is left beyond longer gaps would correlate by chance.
+
 
 def cross_correlate(traces: Floats, window: int, reach: int) -> Floats:
     """Correlate the last `window` samples of zero-mean traces, shaped (stations, times).
 
     The later station of a pair always gives its newest samples and the other looks back, so
-    nothing is lost at the edges and a delayed copy scores exactly 1.
+    nothing is lost at the edges and a delayed copy scores exactly 1. A zero is a gap, and what the
+    other station saw meanwhile does not count against the pair.
     """
     count, length = len(traces), window + reach
     recent = np.zeros((count, length))
     recent[:, -traces.shape[1] :] = traces[:, -length:]
-    earlier = recent.take(np.add.outer(np.arange(reach, -1, -1), np.arange(window)), axis=1)
-    products = earlier.reshape(-1, window) @ recent[:, -window:].T
+    spans = np.add.outer(np.arange(reach, -1, -1), np.arange(window))
+
+    def products(later: Floats, earlier: Floats) -> Floats:
+        flat = earlier.take(spans, axis=1).reshape(-1, window) @ later[:, -window:].T
+        return flat.T.reshape(count, count, -1)
+
     total = np.zeros((count, length + 1))
     np.cumsum(recent**2, axis=1, out=total[:, 1:])
     norms = np.sqrt(np.maximum(total[:, window:] - total[:, :-window], 0))[:, ::-1]
     norms = norms + 1e-6 * norms.max(axis=1, keepdims=True) + 1e-150
-    later = products.T.reshape(count, count, -1) / (norms[:, :1, None] * norms)
+    later = products(recent, recent) / (norms[:, :1, None] * norms)
+    gaps = np.zeros((count, length))
+    gaps[:, -traces.shape[1] :] = traces[:, -length:] == 0
+    if gaps.any():
+        kept = 1 - products(recent**2, gaps) / norms[:, :1, None] ** 2
+        kept *= 1 - products(gaps, recent**2) / norms**2
+        later /= np.sqrt(np.maximum(kept, _LEAST_KEPT))
     return np.concatenate([later.transpose(1, 0, 2)[..., :0:-1], later], axis=2)
 
 

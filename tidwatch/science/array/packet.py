@@ -20,6 +20,7 @@ from tidwatch.science.types import Floats
 _RIVAL_CHI_SQUARE = 6.0  # An alias stands until the odds against it are 20 to 1.
 _EDGE_DOF = 4.0  # What a packet's two edges are worth. More would trust one alias too soon.
 _MODEL_MISFIT = 0.03  # Gaps and edges cost this much, so a closer fit proves no more.
+_EDGE_MISFIT = 5e-5  # A record's edges bend the lags of the cleanest wave by as much as this does.
 _STIRRED_OVER_BACKGROUND = 2.0  # Nearer to 1, the background's own scatter would hold alerts back.
 _FLAWLESS_CORRELATION = 0.95  # Above this, what is unshared may be only gaps and edges.
 _ERROR_SCALE = 1.08  # For gaps and for the choice of window; measured in the scorecard.
@@ -103,7 +104,7 @@ def measure(
     peak, ambiguous = _among_aliases(wave, slowness_s_m, grid, period, len(used) - 1, dof)
 
     residual = max((len(used) - 1) * dof - 2, 1)
-    noise = (1 - peak.correlation) * (len(used) - 1) / residual
+    noise = (1 - peak.correlation + _EDGE_MISFIT) * (len(used) - 1) / residual
     covariance = 2 * noise / (len(used) - 1) * np.linalg.inv(peak.sharpness)
     quantile = _ERROR_SCALE * float(stdtrit(residual, 0.975))
     kept = measured.only(used)
@@ -129,13 +130,9 @@ def measure(
         partial(_cross_checks, wave.pairs, kept, peak.slowness_s_m, float(grid.max()), sigma_s),
     )
     part, lowest = slice(end - length, end), earliest - round(period / 2)
-    # A station that the two parts leave nearly still may have seemed at odds.
-    misfit = (
-        1
-        - (
-            pool.pairs.climb(peak.slowness_s_m) if len(used) < len(positions_m) else peak
-        ).correlation
-    )
+    # One wave leaves all of an odd station's power unexplained, but may just not have reached it.
+    powers = (filtered[pool.carriers[0], :, -length:] ** 2).sum(axis=1)
+    misfit = 1 - peak.correlation * powers[used].sum() / (powers.sum() + 1e-150)
     return _under_common_motion(found, misfit, whole[0, :, past:], measured, part, lowest)
 
 

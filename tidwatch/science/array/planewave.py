@@ -72,10 +72,8 @@ def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
     # What the odd station does not share with the rest, against what they do not with each other.
     ratio = (1 + peak.correlation - 2 * with_odd) / (1 - peak.correlation)
     chance = stations * fdtrc(dof, max((stations - 2) * dof - 2, 1), max(ratio, 0))
-    if (
-        np.abs(rest.baselines @ (peak.slowness_s_m - whole.peak.slowness_s_m)).max()
-        > peak.period / 2
-    ):
+    moved = np.abs(rest.baselines @ (peak.slowness_s_m - whole.peak.slowness_s_m)).max()
+    if moved > peak.period / 2:
         # Without one station the rest may fit an alias by luck, and there are many to try.
         chance *= _ALIAS_TRIALS * rarity(rest, peak.slowness_s_m, peak.period)
     at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
