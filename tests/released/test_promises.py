@@ -18,7 +18,7 @@ from tests.samples import WAVE, night, write_table
 from tests.servers import Subscriber, free_port, wait_until
 from tests.views.web.pages import fetch
 from tidwatch.science.sounding.wave import Wave
-from tidwatch.sinks.store import FORMAT_VERSION, STORED, Store
+from tidwatch.store import FORMAT_VERSION, STORED, Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Column, Observation
 

@@ -15,9 +15,9 @@ from tidwatch.instruments.base import Instrument
 from tidwatch.service.replay import open_inputs
 from tidwatch.service.restart import warm_up
 from tidwatch.service.wiring import front_ends
-from tidwatch.sinks.store import Store
 from tidwatch.sources.iq import digitalrf
 from tidwatch.sources.tables import table
+from tidwatch.store import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Map
 from tidwatch.stream.radio import Radio

@@ -1,5 +1,5 @@
 from tests.servers import Influxd
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Observation
 

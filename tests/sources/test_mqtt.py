@@ -10,9 +10,9 @@ import pytest
 from tests.servers import Mosquitto, program
 from tidwatch.config.array import MAX_CARRIERS, Array
 from tidwatch.sinks.mqtt import Mqtt
-from tidwatch.sinks.store import Store
 from tidwatch.sources import mqtt
 from tidwatch.sources.mqtt import Gate, acknowledge_by_hand
+from tidwatch.store import Store
 from tidwatch.stream import broker
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Observation

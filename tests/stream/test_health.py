@@ -1,6 +1,6 @@
 import pytest
 
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.health import Health, Part, Reporter, Subject
 
 

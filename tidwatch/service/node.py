@@ -12,7 +12,7 @@ from tidwatch.config.node import Config
 from tidwatch.errors import InputError
 from tidwatch.service.serve import Companion, Outcome, Outputs, serve
 from tidwatch.sinks.delivery import Delivery
-from tidwatch.sinks.store import Store, owned
+from tidwatch.store import Store, owned
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Fork, Map

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tidwatch.config.array import Array
 from tidwatch.service import wiring
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Event, Observation
 

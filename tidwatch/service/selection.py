@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views import terminal

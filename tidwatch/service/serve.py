@@ -17,7 +17,7 @@ from tidwatch.service.node_health import NodeHealth
 from tidwatch.service.restart import warm_up
 from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
-from tidwatch.sinks.store import STORED, Keep, Store, owned
+from tidwatch.store import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.operator import Map

@@ -1,4 +1,4 @@
-"""The store, its delivery to InfluxDB and MQTT, and events as JSON lines and CSV.
+"""The store's delivery to InfluxDB and MQTT, and events as JSON lines and CSV.
 
-May import: `stream`, `science`.
+May import: `store`, `stream`, `science`.
 """

@@ -11,7 +11,7 @@ import aiohttp
 
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.points import lines
-from tidwatch.sinks.store import STORED
+from tidwatch.store import STORED
 from tidwatch.stream.records import Record
 from tidwatch.stream.server import Server
 

@@ -9,7 +9,7 @@ import aiomqtt
 
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream import broker, utc
 from tidwatch.stream.health import Health
 from tidwatch.stream.records import Event, Observation, Record

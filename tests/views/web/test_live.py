@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.views.web.pages import PERIOD_S, START_S, texts, tid, wave_over
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Column, Observation
 from tidwatch.views.web import traces

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tidwatch.operators.lofar.records import FRAME_S, Fits, Searched
-from tidwatch.science.lofar import morlet
+from tidwatch.science import morlet
 from tidwatch.science.lofar.differential import log_changes
 from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tidwatch.operators.lofar.records import Fits
-from tidwatch.science import geometry
-from tidwatch.science.lofar import morlet
+from tidwatch.science import geometry, morlet
 from tidwatch.science.lofar.differential import log_changes
 from tidwatch.science.types import Floats, Mask
 

@@ -8,8 +8,8 @@ from tidwatch.operators import describe
 from tidwatch.operators.lifecycle import EventTrack
 from tidwatch.operators.lofar.estimate import Estimate, estimate
 from tidwatch.operators.lofar.records import Fits, Searched
-from tidwatch.science import geometry
-from tidwatch.science.lofar import geomagnetic, morlet
+from tidwatch.science import geometry, morlet
+from tidwatch.science.lofar import geomagnetic
 from tidwatch.stream.records import Event, Slowness
 
 _PLASMASPHERIC_BELOW_S = 300.0  # Gravity waves cannot be quicker than the buoyancy period.

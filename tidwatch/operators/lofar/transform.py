@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tidwatch.operators.lofar.records import LAT, LON, TIME, VALUE, Cells, Epochs, Searched
 from tidwatch.operators.lofar.reject import FEWEST_STATIONS
-from tidwatch.science import geometry
-from tidwatch.science.lofar import glitches, morlet
+from tidwatch.science import geometry, morlet
+from tidwatch.science.lofar import glitches
 from tidwatch.science.lofar.differential import Coefficients
 from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from tidwatch.sinks import summary
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views import text
 from tidwatch.views.web import maps, tables, traces

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from tidwatch.science import geometry
 from tidwatch.science.types import Floats
-from tidwatch.sinks.store import Store
+from tidwatch.store import Store
 from tidwatch.stream.quantity import Quantity, quantities
 from tidwatch.stream.records import Column, Event, Observation
 

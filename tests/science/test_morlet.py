@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tidwatch.science.lofar import morlet
+from tidwatch.science import morlet
 
 
 @pytest.mark.parametrize(("before", "after"), [(91, 91), (45, 91), (91, 45), (45, 45)])
