@@ -6,14 +6,23 @@ import sqlite3
 import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Self
 
 from tidwatch.errors import InputError, blaming
 from tidwatch.stream.health import Health, Subject
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
+from tidwatch.stream.records import (
+    Candidate,
+    Column,
+    Event,
+    Lag,
+    Observation,
+    Record,
+    Sensitivity,
+    Slowness,
+)
 
 FORMAT_VERSION = 2  # Format 1 is the same without carriers, and its readers fail on one.
 _APPLICATION_ID = int.from_bytes(b"TIDw")
@@ -40,6 +49,8 @@ _KINDS: dict[type, tuple[str, tuple[str, ...]]] = {
     Lag: ("lag", ("array", "station", "band_s")),
     Slowness: ("slowness", ("array", "band_s", "window_s")),
     Event: ("event", ("id", "status")),
+    Candidate: ("candidate", ("array",)),
+    Sensitivity: ("sensitivity", ("array", "period_s")),
     Health: ("health", ("array", "subject", "state")),
 }
 _TYPES = {name: kind for kind, (name, _) in _KINDS.items()}
@@ -260,6 +271,8 @@ def _encode(record: Any) -> tuple[str, float, str, str]:
         body["subject"] = text = str(record.subject)
         if Subject.parse(text, record.array) != record.subject:  # As for a station named "link 1".
             body["part"] = record.subject.part
+    if isinstance(record, Candidate):
+        body["event"] = asdict(record.event)
     subject = [body.get(field) for field in identity]
     if carrier_hz := body.get("carrier_hz"):
         subject.append(float(carrier_hz))
@@ -276,9 +289,14 @@ def _compact(value: object) -> str:
 
 
 def _decode(kind: str, body: str) -> Any:
-    stored = json.loads(body).items()
-    values: Any = {_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in stored}
+    values = _arguments(json.loads(body))
+    if _TYPES[kind] is Candidate:
+        values["event"] = Event(**_arguments(values["event"]))
     if _TYPES[kind] is Health:
         part = values.pop("part", None)
         values["subject"] = Subject.parse(values["subject"], values.get("array"), part)
     return _TYPES[kind](**values)
+
+
+def _arguments(stored: dict[str, Any]) -> dict[str, Any]:
+    return {_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in stored.items()}

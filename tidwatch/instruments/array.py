@@ -1,7 +1,7 @@
 """What the instruments that measure at fixed points share: the array detector, and its check."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from tidwatch.config.array import Array
 from tidwatch.config.finding import Finding
@@ -10,24 +10,45 @@ from tidwatch.operators.array.align import Align
 from tidwatch.operators.array.despike import Despike
 from tidwatch.operators.array.detect import Detect
 from tidwatch.operators.array.search import Search
+from tidwatch.operators.array.sensitivity import Judge
+from tidwatch.operators.array.span import best_wave
 from tidwatch.operators.array.station_quality import Limits, StationQuality
 from tidwatch.science import geometry
 from tidwatch.science.array import planewave, resolution
 from tidwatch.science.types import Floats
 from tidwatch.stream.operator import Chain, Keyed, Operator
-from tidwatch.stream.records import Observation
+from tidwatch.stream.records import Event, Observation, Span, Traces
 
 _PERIODS_S = (900.0, 1800.0, 3600.0, 7200.0)  # Round numbers that span the bands searched.
 
 
-def array_detector(array: Array, limits: Limits = lambda _: (0.0, math.inf)) -> Operator:
+def _unlimited(_: float | None) -> tuple[float, float]:
+    return 0.0, math.inf
+
+
+def array_detector(array: Array, limits: Limits = _unlimited) -> Operator:
     """Return the steps from one array's observations to its detections."""
+    return Chain(
+        _traces(limits),
+        Judge(array.false_alarms_per_day, limits),
+        Search(),
+        Detect(array.false_alarms_per_day, array.watch_points, limits),
+    )
+
+
+def array_measure(
+    array: Array, rows: Sequence[Observation], span_s: Span, limits: Limits = _unlimited
+) -> Event:
+    """Return the best plane wave in a span, as a candidate."""
+    frames = (each for each in _traces(limits).stream(rows) if isinstance(each, Traces))
+    return best_wave(frames, span_s, array.false_alarms_per_day, array.watch_points)
+
+
+def _traces(limits: Limits) -> Chain:
     return Chain(
         Keyed((Observation,), lambda each: (each.station, each.carrier_hz), lambda _: Despike()),
         Align(),
         StationQuality(limits),
-        Search(),
-        Detect(array.false_alarms_per_day, array.watch_points, limits),
     )
 
 

@@ -15,7 +15,7 @@ from tidwatch.stream.feed import Feed
 from tidwatch.stream.operator import Chain, Operator
 from tidwatch.stream.quantity import Quantity
 from tidwatch.stream.radio import Radio
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Event, Observation, Span
 
 Places = Mapping[str, Place]
 
@@ -38,8 +38,10 @@ class Instrument:
     """One at the top level of a module is found by itself, as are its `Quantity` and `Table`.
 
     `detector` returns the steps from an array's observations to `Detections`. It needs
-    `fewest_stations` for `shortest_s` to find anything. `check` judges an array from the places of
-    its stations, and from whether those are all. A scenario is made from a seed and its start.
+    `fewest_stations` for `shortest_s` to find anything. `measure` returns the best wave in a span
+    as a `describe.candidate`, from observations that end with the span and may begin before it.
+    `check` judges an array from the places of its stations, and from whether those are all. A
+    scenario is made from a seed and its start.
 
     An instrument that uses radios says which `frequencies_hz` an array needs, and which `stations`
     some radios make of them. `front_end` returns the steps from a radio's samples to observations,
@@ -49,6 +51,7 @@ class Instrument:
     name: str
     quantity: Quantity
     detector: Callable[[Array], Operator]
+    measure: Callable[[Array, Sequence[Observation], Span], Event] | None = None
     fewest_stations: int = 3
     shortest_s: float = 40 * 60.0  # What the filters take to show a wave of ten minutes.
     check: Callable[[Array, Places, bool], Iterable[Finding]] | None = None

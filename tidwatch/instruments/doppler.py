@@ -8,7 +8,7 @@ from tidwatch.config.array import Array
 from tidwatch.config.finding import Finding
 from tidwatch.config.paths import heard_by, paths
 from tidwatch.errors import InputError
-from tidwatch.instruments.array import array_detector, check_shape
+from tidwatch.instruments.array import array_detector, array_measure, check_shape
 from tidwatch.instruments.base import Instrument, Places, Scenario
 from tidwatch.operators.doppler.channelize import Channelize
 from tidwatch.operators.doppler.clock_correction import CHANNEL_RATE_HZ, ClockCorrection
@@ -126,6 +126,7 @@ INSTRUMENT = Instrument(
     "doppler",
     QUANTITY,
     partial(array_detector, limits=f_region_shifts_hz),
+    partial(array_measure, limits=f_region_shifts_hz),
     check=_check,
     frequencies_hz=lambda array: array.carriers_hz,
     stations=_stations,

@@ -1,5 +1,7 @@
 """Ionosonde profiles and GNSS TEC, through the N-D periodogram of Hughes et al. (2024)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Literal, Self
 
@@ -7,17 +9,22 @@ from pydantic import Field, model_validator
 
 from tidwatch.config.array import Array, Table
 from tidwatch.config.section import Positive
+from tidwatch.errors import InputError
 from tidwatch.instruments.base import Instrument, Scenario
+from tidwatch.operators import describe
 from tidwatch.operators.sounding.detect import Detect
-from tidwatch.operators.sounding.windows import Windows
+from tidwatch.operators.sounding.event_track import Frame, described
+from tidwatch.operators.sounding.windows import Window, Windows, columns
 from tidwatch.science.sounding.grid import Grid, default_grid
 from tidwatch.science.sounding.samples import Columns, Recipe, SampleSet, prepare
+from tidwatch.science.sounding.search import clearest
 from tidwatch.sim.ionosphere import Ionosphere
 from tidwatch.sim.sounding import networks
 from tidwatch.sources.products import iri, madrigal
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.operator import Chain, Operator
 from tidwatch.stream.quantity import Quantity
+from tidwatch.stream.records import Event, Observation, Span
 
 LOG_DENSITY = Quantity("log_density", "dex", "log density", hours=16)
 TEC = Quantity("tec_tecu", "TECU", "TEC", hours=4)
@@ -57,15 +64,31 @@ def sample_set(
 def detector(window_s: float, array: Array) -> Operator:
     """Return the steps from one array's observations to its detections."""
     settings = array.table(Sounding)
-
-    def prepared(table: Columns, quantity: str) -> tuple[SampleSet, Grid]:
-        samples = sample_set(table, quantity, settings, _SHORTEST_TID_S)
-        return samples, default_grid(samples, settings.shortest_km)
-
     return Chain(
         Windows(settings.window_s or window_s),
-        Detect(prepared, array.false_alarms_per_day, array.watch_points),
+        Detect(partial(_prepared, settings), array.false_alarms_per_day, array.watch_points),
     )
+
+
+def _measure(array: Array, rows: Sequence[Observation], span_s: Span) -> Event:
+    """Search the span as one window."""
+    table = columns(row for row in rows if row.time_s >= span_s[0])
+    samples, grid = _prepared(array.table(Sounding), table, rows[0].quantity)
+    if not (samples.spans_a_plane and (found := clearest(samples, grid))):
+        raise InputError("no plane wave can be fitted to so few stations, or so still ones")
+    (first_s, last_s), (wave, aliases) = samples.span_s, found
+    window = Window(array.name, rows[0].quantity, last_s, last_s, last_s - first_s, table)
+    draft = described(wave, Frame(window, samples), array.watch_points)
+    p_value, limit = wave.p_value or 0.0, array.false_alarms_per_day
+    others = [describe.alias(each.slowness_s_m, None) for each in aliases]
+    draft = replace(draft, details={**draft.details, "aliases": others, "p_value": p_value})
+    per_day = draft.false_alarms_per_day or 0.0
+    return describe.candidate(draft, describe.like_noise(per_day, limit) * (per_day > limit))
+
+
+def _prepared(settings: Sounding, table: Columns, quantity: str) -> tuple[SampleSet, Grid]:
+    samples = sample_set(table, quantity, settings, _SHORTEST_TID_S)
+    return samples, default_grid(samples, settings.shortest_km)
 
 
 def _ionosonde(seed: int, start_s: float) -> Scenario:
@@ -79,6 +102,10 @@ def _ionosonde(seed: int, start_s: float) -> Scenario:
 
 # A window holds about three of the periods that each instrument sees best.
 IONOSONDE = Instrument(
-    "ionosonde", LOG_DENSITY, partial(detector, 6 * 3600.0), scenarios={"ionosonde": _ionosonde}
+    "ionosonde",
+    LOG_DENSITY,
+    partial(detector, 6 * 3600.0),
+    _measure,
+    scenarios={"ionosonde": _ionosonde},
 )
-GNSS = Instrument("gnss", TEC, partial(detector, 3 * 3600.0))
+GNSS = Instrument("gnss", TEC, partial(detector, 3 * 3600.0), _measure)

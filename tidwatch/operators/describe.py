@@ -1,18 +1,23 @@
 """What every detector puts into an event in the same way: kind, place and arrivals."""
 
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tidwatch.science import sun
-from tidwatch.science.geometry import Place, project
+from tidwatch.science.geometry import Place, project, velocity
 from tidwatch.science.types import Floats
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event
 
 FASTEST_M_S = 1000.0  # Beyond the speed of sound in the thermosphere.
 
+_USUAL_M_S = (150.0, 500.0)  # Most TIDs.
+_SAFELY_A_TID_M_S = 750.0  # The measurement of a faster wave may well exceed the limit.
 _TERMINATOR_TOLERANCE = 0.35  # About 20° in direction, so that a first, rough fit is caught too.
 
 # The fields of an event that say how it travels.
@@ -34,6 +39,33 @@ def follows_terminator(
         for each in dusks_s_m
         if each is not None
     )
+
+
+def candidate(draft: Event, because: str) -> Event:
+    """Return a measurement that raised no alert. What has no lags at all has no velocity."""
+    if draft.speed_m_s is not None and not np.isfinite(draft.speed_m_s):
+        still: dict[str, Any] = dict.fromkeys(TRAVEL)
+        draft = replace(draft, **still)
+    return replace(draft, kind="candidate", details={**draft.details, "rejected_because": because})
+
+
+def like_noise(false_alarms_per_day: float, limit_per_day: float) -> str:
+    """Word the commonest reason for a rejection."""
+    rates = (f"{float(f'{each:.2g}'):g}" for each in (false_alarms_per_day, limit_per_day))
+    return "chance gives as clear a wave {} times a day, and the limit is {}".format(*rates)
+
+
+def alias(slowness_s_m: Floats, coherence: float | None) -> dict[str, float | None]:
+    """Return the fields of another velocity that fits the same phases."""
+    speed_m_s, azimuth_deg = velocity(slowness_s_m)
+    return {"speed_m_s": min(speed_m_s, 1e6), "azimuth_deg": azimuth_deg, "coherence": coherence}
+
+
+def resolved_speeds_m_s(slowest_m_s: float) -> tuple[float, float] | None:
+    """Return the speeds to state a sensitivity for: the usual ones, or faster on a sparse array."""
+    low_m_s = max(_USUAL_M_S[0], 10.0 * math.ceil(slowest_m_s / 10))
+    high_m_s = min(max(_USUAL_M_S[1], low_m_s + 200), _SAFELY_A_TID_M_S)
+    return (low_m_s, high_m_s) if low_m_s + 100 <= high_m_s else None
 
 
 def place(centre_deg: Place) -> dict[str, float]:

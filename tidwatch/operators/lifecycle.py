@@ -5,12 +5,24 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from tidwatch.operators import describe
 from tidwatch.stream import utc
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event, Record, Silence
+from tidwatch.stream.records import FADING, Candidate, Event, Record, Silence
 
 _LARGE_M_S, _LARGE_S = 300.0, 3600.0  # The literature's limits overlap; past either, it is large.
 _REMEMBERED_S = 24 * 3600.0  # The longest window that can go on seeing a wave that has ended.
+_CANDIDATE_EVERY_S = 3600.0  # Each costs a measurement.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rejection:
+    """A detection that started no event, and why. Only the best are worth a call of `measure`."""
+
+    time_s: float
+    false_alarms_per_day: float
+    because: str
+    measure: Callable[[], Event | None]
 
 
 class EventTrack(ABC):
@@ -43,6 +55,14 @@ class EventTrack(ABC):
     def measurement(self, frame: Any, others: Sequence[Any], *, last: bool) -> Event | None:
         """Return a `describe.draft`, or None if the wave is not worth an event."""
 
+    def is_fading(self, frame: Any) -> bool:
+        """Return whether the wave seems to have gone, though not for long enough to be sure."""
+        return False
+
+    def rejection(self, frame: Any) -> Rejection | None:
+        """Return why a track that has ended was never worth an event, if that is of interest."""
+        return None
+
     def by_products(self, event: Event) -> Iterable[Record]:
         """Return what else is to be stored with each state of the event."""
         return ()
@@ -53,7 +73,7 @@ class Detections:
     """What one search of a `frame` has `found`, if anything, the clearest first.
 
     `start(detection, frame, tracks)` yields the tracks that an unclaimed detection begins. It may
-    also yield the detection in another form, which is then offered to the tracks again.
+    also yield a `Rejection`, or the detection in another form, to be offered to the tracks again.
     """
 
     time_s: float
@@ -67,9 +87,10 @@ class Lifecycle(Operator):
 
     An ended track still claims detections, as a long window goes on seeing its wave. An event
     that was `known` before a restart keeps its id, though a replay may detect it at another time.
+    Each hour's best `Rejection` becomes a `Candidate`.
     """
 
-    accepts = (Detections, Silence)
+    accepts = (Detections, Rejection, Silence)
     heavy = True
 
     def __init__(self, instrument: str, unit: str, known: Iterable[Event] = ()) -> None:
@@ -78,12 +99,19 @@ class Lifecycle(Operator):
         self._open: list[EventTrack] = []
         self._ended: list[EventTrack] = []
         self._time_s, self._frame = 0.0, None
+        self._closest: Rejection | None = None
 
-    def process(self, record: Detections | Silence) -> Iterator[Record]:
+    def process(self, record: Detections | Rejection | Silence) -> Iterator[Record]:
         if isinstance(record, Silence):
             yield from self.finish()
             return
-        self._time_s, self._frame = record.time_s, record.frame
+        if record.time_s // _CANDIDATE_EVERY_S != self._time_s // _CANDIDATE_EVERY_S:
+            yield from self._candidate()
+        self._time_s = record.time_s
+        if isinstance(record, Rejection):
+            self._reject(record)
+            return
+        self._frame = record.frame
         self._ended = [t for t in self._ended if self._time_s - (t.ended_s or 0) < _REMEMBERED_S]
         for detection in record.found:
             self._join(detection, record)
@@ -93,6 +121,17 @@ class Lifecycle(Operator):
     def finish(self) -> Iterator[Record]:
         for track in self._in_turn():
             yield from self._follow(track, cut_short=True)
+        yield from self._candidate()
+
+    def _reject(self, new: Rejection | None) -> None:
+        both = filter(None, (new, self._closest))
+        self._closest = min(both, key=lambda each: each.false_alarms_per_day, default=None)
+
+    def _candidate(self) -> Iterator[Candidate]:
+        closest, self._closest = self._closest, None
+        if closest and (draft := closest.measure()):
+            event = describe.candidate(draft, closest.because)
+            yield Candidate(event.array, self._time_s, named(event, self._instrument, self._unit))
 
     def _in_turn(self) -> list[EventTrack]:
         return sorted(self._open, key=lambda track: track.rank())
@@ -104,6 +143,8 @@ class Lifecycle(Operator):
         for new in search.start(detection, search.frame, tracks):
             if isinstance(new, EventTrack):
                 self._open.append(new)
+            elif isinstance(new, Rejection):
+                self._reject(new)
             else:
                 self._join(new, search)
 
@@ -114,20 +155,24 @@ class Lifecycle(Operator):
             self._open.remove(track)
             self._ended.append(track)
             track.ended_s = self._time_s
+            self._reject(None if track.event else track.rejection(self._frame))
+        fading = bool(track.event and track.event.is_alert and track.is_fading(self._frame))
+        news |= fading != bool(track.event and FADING in track.event.flags)
         if not ((news or over) and (draft := track.measurement(self._frame, others, last=over))):
             return
         event = replace(draft, instrument=self._instrument, unit=self._unit, scale=_scale(draft))
         if track.event is None:
             yield from _announce(track, self._first_state(replace(event, end_s=None), others))
         elif not over:
-            yield from _announce(track, replace(event, end_s=None))
+            flags = (*event.flags, *[FADING] * fading)
+            yield from _announce(track, replace(event, end_s=None, flags=flags))
         if over:
             flags = tuple(dict.fromkeys((*event.flags, *["cut_short"] * cut_short)))
             yield from _announce(track, replace(event, status="ended", flags=flags))
 
     def _first_state(self, event: Event, others: Sequence[EventTrack]) -> Event:
-        """Give an id such as ``wgy-20201210T031405Z``, with a count if that one is taken."""
-        stem = f"{event.array}-{utc.iso(event.detected_at_s).replace('-', '').replace(':', '')}"
+        """Give an id, with a count if that one is taken."""
+        stem = _id(event)
         taken = {each.event.id for each in others if each.event}
         ids = (stem, *(f"{stem}-{count}" for count in range(2, len(taken) + 2)))
         new = replace(event, id=next(each for each in ids if each not in taken), status="started")
@@ -136,6 +181,17 @@ class Lifecycle(Operator):
         old = min(same, key=lambda e: (e.id != new.id, abs(e.detected_at_s - new.detected_at_s)))
         self._known.remove(old)
         return replace(event, id=old.id, detected_at_s=old.detected_at_s)
+
+
+def named(draft: Event, instrument: str, unit: str) -> Event:
+    """Complete a measurement that stands alone, and has no later states."""
+    known = replace(draft, instrument=instrument, unit=unit, scale=_scale(draft))
+    return replace(known, id=f"{_id(draft)}-candidate", status="ended")
+
+
+def _id(event: Event) -> str:
+    """Return text such as ``wgy-20201210T031405Z``."""
+    return f"{event.array}-{utc.iso(event.detected_at_s).replace('-', '').replace(':', '')}"
 
 
 def _announce(track: EventTrack, event: Event) -> Iterator[Record]:

@@ -35,6 +35,12 @@ class Operator(ABC):
         """Process a whole input, without a graph."""
         return [*self.feed(records), *self.finish()]
 
+    def stream(self, records: Iterable[Record]) -> Iterator[Record]:
+        """Do as `run` does, without holding all the results."""
+        for record in records:
+            yield from self.feed([record])
+        yield from self.finish()
+
 
 class Chain(Operator):
     """Operators in a row. A record that a step does not accept passes it by."""

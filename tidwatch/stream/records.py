@@ -10,8 +10,11 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Kind = Literal["tid", "simultaneous", "terminator"]
+Kind = Literal["tid", "simultaneous", "terminator", "candidate"]
 Status = Literal["started", "updated", "ended"]
+Span = tuple[float, float]  # From one event time to another.
+
+FADING = "fading"  # The flag of an alert whose wave seems to have gone.
 
 
 class Record(Protocol):
@@ -231,3 +234,28 @@ class Event:
     def is_alert(self) -> bool:
         """Whether it is a TID, and no weaker than the user cares about."""
         return self.kind == "tid" and "below_floor" not in self.flags
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """What came closest to an alert of late. The `event`'s details say why it was rejected."""
+
+    array: str
+    time_s: float
+    event: Event
+
+
+@dataclass(frozen=True, slots=True)
+class Sensitivity:
+    """The `amplitude` at which nine in ten waves would alert, in the noise since `start_s`.
+
+    It holds for four cycles of `period_s`, in any direction, between the two `speeds_m_s`.
+    """
+
+    array: str
+    time_s: float
+    start_s: float
+    period_s: float
+    amplitude: float
+    speeds_m_s: tuple[float, float]
+    carrier_hz: float | None = None

@@ -6,23 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from tidwatch.operators.array.event_track import QUIET_PERIODS, ArrayTrack, Detection, slowness_of
+from tidwatch.operators import describe
+from tidwatch.operators.array.event_track import (
+    QUIET_PERIODS,
+    ArrayTrack,
+    Detection,
+    false_alarms_per_day,
+    slowness_of,
+)
 from tidwatch.operators.array.station_quality import Limits
 from tidwatch.operators.describe import FASTEST_M_S
-from tidwatch.operators.lifecycle import Detections
+from tidwatch.operators.lifecycle import Detections, Rejection
 from tidwatch.science import geometry
 from tidwatch.science.array import planewave
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Kind, Slowness, Traces
+from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
 _VERY_LONG_KM = 4000.0  # The far end of the wavelengths reported for large-scale TIDs.
 _VAGUEST_DEG = 40.0  # With a wider interval, an alert could not name the compass quadrant.
 _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5  # Unrelated swings keep step for about one cycle.
 # Real swings that are no wave stay this coherent for hours, for a long cycle, and for a slow one.
-_POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.8, 0.9
+POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.8, 0.9
 _FAIR_CYCLE_S, _SLOW_CYCLE_S = 3000.0, 4800.0  # Storms lift the layer and drop it in this long.
 _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
-_AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
+AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
 _FASTEST_FIT_M_S = 2 * FASTEST_M_S  # Common motion of a wave's own size doubles its speed in a fit.
 _KEEPS_ALIVE = 300.0  # A known wave needs less proof: its velocity and period are not searched for.
 
@@ -34,30 +41,32 @@ class Detect(Operator):
 
     def __init__(
         self,
-        false_alarms_per_day: float,
+        limit_per_day: float,
         watch_points: Mapping[str, geometry.Place],
         limits: Limits,
     ) -> None:
-        self._limit, self._watch_points = false_alarms_per_day, watch_points
+        self._limit, self._watch_points = limit_per_day, watch_points
         self._limits = limits
         self._fits: list[Slowness] = []
 
-    def process(self, record: Slowness | Traces) -> Iterator[Slowness | Detections]:
+    def process(self, record: Slowness | Traces) -> Iterator[Slowness | Rejection | Detections]:
         if isinstance(record, Slowness):
-            if record.noise_per_day <= _KEEPS_ALIVE * self._limit:
-                self._fits.append(record)
+            self._fits.append(record)
             yield record
             return
-        fits = sorted(self._fits, key=lambda fit: max(fit.noise_per_day, fit.zero_lag_per_day))
-        self._fits = []
-        found = [Detection(fit, self._kind(fit)) for fit in fits]
+        fits, self._fits = sorted(self._fits, key=false_alarms_per_day), []
+        strong = [fit for fit in fits if fit.noise_per_day <= _KEEPS_ALIVE * self._limit]
+        found = [Detection(fit, self._kind(fit)) for fit in strong]
         yield Detections(record.time_s, found, record, self._start)
+        if fits and not strong:
+            yield self._rejection(fits[0], record)
 
     def _start(
         self, detection: Detection, traces: Traces, tracks: Sequence[ArrayTrack]
-    ) -> Iterator[ArrayTrack | Detection]:
+    ) -> Iterator[ArrayTrack | Rejection | Detection]:
         fit, kind = detection
         if kind is None:
+            yield self._rejection(fit, traces)
             return
         new = ArrayTrack(kind, fit, traces, self._watch_points)
         if not new.is_measured:
@@ -66,17 +75,30 @@ class Detect(Operator):
             yield new
             return
         # Before an alert goes out, the full measurement must bear the detection out.
-        over = new.gone_s(traces) > QUIET_PERIODS * new.period_s
-        if over or any(new.repeats(old, traces) for old in tracks if old.is_within(fit, traces)):
+        if any(new.repeats(old, traces) for old in tracks if old.is_within(fit, traces)):
             return
-        if _too_fast(new, fit):
+        if new.gone_s(traces) > QUIET_PERIODS * new.period_s:
+            yield self._rejection(fit, traces, "it had passed by the time that it stood out")
+        elif _too_fast(new, fit):
             yield Detection(replace(fit, zero_lag_per_day=math.inf), "simultaneous")
-        elif _convincing(new, fit) and self._is_possible(new):
+        elif because := _doubt(new, fit) or self._impossibility(new):
+            yield self._rejection(fit, traces, because)
+        else:
             yield new
 
-    def _is_possible(self, track: ArrayTrack) -> bool:
+    def _rejection(self, fit: Slowness, traces: Traces, because: str = "") -> Rejection:
+        def measure() -> Event | None:
+            track = ArrayTrack("tid", fit, traces, self._watch_points)
+            return track.draft if track.is_measured else None
+
+        because = because or weakness(fit, self._limit) or "its period lies outside its band"
+        return Rejection(traces.time_s, false_alarms_per_day(fit), because, measure)
+
+    def _impossibility(self, track: ArrayTrack) -> str | None:
         least, most = self._limits(track.carrier_hz)
-        return _AMPLITUDE_OVER_LEAST * least < track.found.amplitude < most
+        if track.found.amplitude <= AMPLITUDE_OVER_LEAST * least:
+            return "it is so small that it may be the E layer's own motion"
+        return "it is larger than the F region can move" if track.found.amplitude >= most else None
 
     def _kind(self, fit: Slowness) -> Kind | None:
         """Return what a fit would start, or None if it is too weak or outside its band."""
@@ -88,6 +110,13 @@ class Detect(Operator):
         return "tid" if 1 / 1.6 < fit.period_s / fit.band_s < 1.9 else None
 
 
+def weakness(fit: Slowness, limit_per_day: float) -> str | None:
+    """Return which test of significance a fit fails, if any."""
+    if fit.noise_per_day > limit_per_day:
+        return describe.like_noise(false_alarms_per_day(fit), limit_per_day)
+    return "its lags cannot be told from zero" if fit.zero_lag_per_day > limit_per_day else None
+
+
 def _too_fast(new: ArrayTrack, fit: Slowness) -> bool:
     """Return whether a wave is faster than any TID, or may be so and deserves no benefit of doubt.
 
@@ -97,21 +126,24 @@ def _too_fast(new: ArrayTrack, fit: Slowness) -> bool:
     _, high_m_s = event.speed_interval_m_s or (0, None)
     if np.hypot(*slowness_of(fit)) * FASTEST_M_S < 1 and not new.found.under_common_motion:
         return True
-    doubtful = (event.wavelength_km or 0) > _VERY_LONG_KM or new.found.coherence < _POOR_COHERENCE
+    doubtful = (event.wavelength_km or 0) > _VERY_LONG_KM or new.found.coherence < POOR_COHERENCE
     return ((high_m_s if doubtful else event.speed_m_s) or math.inf) > FASTEST_M_S
 
 
-def _convincing(new: ArrayTrack, fit: Slowness) -> bool:
+def _doubt(new: ArrayTrack, fit: Slowness) -> str | None:
     """Unrelated swings that set in together pass for a wave at first, so doubt means waiting."""
     found = new.found
     if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
-        return False
-    poor = found.coherence < (_CLEAR_COHERENCE if new.period_s > _SLOW_CYCLE_S else _POOR_COHERENCE)
+        return "another velocity fits as well"
+    if found.velocity.speed_m_s <= planewave.SLOWEST_M_S:
+        return "it is slower than any TID"
+    if (found.velocity.azimuth_error_deg or 0) >= _VAGUEST_DEG:
+        return "its direction is too vague"
+    poor = found.coherence < (_CLEAR_COHERENCE if new.period_s > _SLOW_CYCLE_S else POOR_COHERENCE)
     unclear = min(found.coherence, fit.coherence) < _FAIR_COHERENCE and new.period_s > _FAIR_CYCLE_S
     doubtful = found.ambiguous or found.left_out is not None or unclear
     cycles = _DOUBTFUL_CYCLES if doubtful else _FEWEST_CYCLES
-    return (
-        found.cycles >= (_STIRRED_CYCLES if found.stirred or poor else cycles)
-        and found.velocity.speed_m_s > planewave.SLOWEST_M_S
-        and (found.velocity.azimuth_error_deg or 0) < _VAGUEST_DEG
-    )
+    if found.cycles < (needed := _STIRRED_CYCLES if found.stirred or poor else cycles):
+        seen = math.floor(10 * found.cycles) / 10
+        return f"it lasted {seen:g} cycles, and {needed:g} would tell it from unrelated swings"
+    return None

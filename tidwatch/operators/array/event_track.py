@@ -18,6 +18,7 @@ from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
 QUIET_PERIODS = 1.25  # A whole cycle without the wave, and a margin for a rough period.
+_FADING_PERIODS = 0.4  # More than a wave's last sign lags while it goes on.
 _SAME_PERIOD = 1.7  # The ratio of neighbouring bands; closer periods cannot be told apart.
 _NEARBY_PERIOD = 3.0  # A strong wave leaks about two bands away.
 _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
@@ -57,7 +58,7 @@ class ArrayTrack(EventTrack):
         self._begun_s, self._detected_at_s = traces.time_s, traces.time_s + traces.delay_s
         self._start_s, self.end_s, self._lasted_s = math.inf, -math.inf, -math.inf
         self._seen_at = set(fit.stations)
-        self._has_alerted = False
+        self._has_alerted = self._fading = False
         self._held_s: float | None = None
         self._fit(traces)
         if self.is_measured and kind == "tid" and self.found.coherence < _ONSET_COHERENCE:
@@ -87,6 +88,7 @@ class ArrayTrack(EventTrack):
     def refit(self, frame: Traces, others: Sequence[Self], *, last: bool) -> bool:
         if last or frame.time_s - self.measured_s >= max(self.period_s / 2, _SHORTEST_REFIT_S):
             self._fit(frame)
+            self._fading = self.quiet_s(frame) > _FADING_PERIODS * self.period_s
             return True
         return frame.time_s == self._begun_s and self.kind != "simultaneous"
 
@@ -96,6 +98,9 @@ class ArrayTrack(EventTrack):
         slowest_m_s, _ = self.draft.speed_interval_m_s or (0, None)
         quiet = self.quiet_s(frame) > QUIET_PERIODS * max(self.period_s, 900)
         return quiet or slowest_m_s > describe.FASTEST_M_S
+
+    def is_fading(self, frame: Traces) -> bool:
+        return self._fading
 
     def measurement(self, frame: Traces, others: Sequence[Self], *, last: bool) -> Event | None:
         if self.kind == "simultaneous":
@@ -246,9 +251,12 @@ class ArrayTrack(EventTrack):
         return guesses_s + [2.2 * self.period_s] * onset
 
     def _false_alarms(self, fit: Slowness) -> float:
-        if self.kind == "simultaneous":
-            return fit.noise_per_day
-        return max(fit.noise_per_day, fit.zero_lag_per_day)
+        return fit.noise_per_day if self.kind == "simultaneous" else false_alarms_per_day(fit)
+
+
+def false_alarms_per_day(fit: Slowness) -> float:
+    """Return how often noise or simultaneous motion would pass for a fit's wave."""
+    return max(fit.noise_per_day, fit.zero_lag_per_day)
 
 
 def slowness_of(fit: Slowness) -> Floats:

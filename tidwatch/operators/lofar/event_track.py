@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from tidwatch.operators import describe
-from tidwatch.operators.lifecycle import EventTrack
+from tidwatch.operators.lifecycle import EventTrack, Rejection
 from tidwatch.operators.lofar.estimate import Estimate, estimate
 from tidwatch.operators.lofar.records import Fits, Searched
 from tidwatch.science import geometry, morlet
@@ -14,6 +15,7 @@ from tidwatch.stream.records import Event, Slowness
 
 _PLASMASPHERIC_BELOW_S = 300.0  # Gravity waves cannot be quicker than the buoyancy period.
 _QUIET_PERIODS = morlet.REACH + 3.0  # The wavelet's delay, and three periods without the wave.
+_FADING_PERIODS = morlet.REACH + 1.5  # The delays of the wavelet and of the clustering.
 _SHORTEST_QUIET_S = 600.0  # Five frames, so that a quick wave outlives one poor frame.
 _SHORTEST_UPDATE_S = 300.0  # Or a wave of one minute would send an update with every frame.
 _MAX_FITS = 500  # The errors take a matrix of all pairs of them.
@@ -63,9 +65,23 @@ class LofarTrack(EventTrack):
         return quiet or frame.final or self._absorbed
 
     def measurement(self, frame: Searched, others: Sequence[Self], *, last: bool) -> Event | None:
-        found, before = self.estimate, self.event
-        if self._absorbed or not (before or self._significant):
+        return (
+            None if self._absorbed or not (self.event or self._significant) else self.draft(frame)
+        )
+
+    def is_fading(self, frame: Searched) -> bool:
+        fading_s = max(_FADING_PERIODS * self.estimate.period_s, _SHORTEST_QUIET_S / 2)
+        return frame.span_s[1] - self.estimate.span_s[1] > fading_s
+
+    def rejection(self, frame: Searched) -> Rejection | None:
+        if self._absorbed or not math.isfinite(per_day := self.estimate.false_alarms_per_day):
             return None
+        because = describe.like_noise(per_day, self._rules.false_alarms_per_day)
+        return Rejection(frame.time_s, per_day, because, partial(self.draft, frame))
+
+    def draft(self, frame: Searched) -> Event:
+        """Return the wave as an event, however weak it is."""
+        found, before = self.estimate, self.event
         start_s, end_s = found.span_s
         # Inside the cone of influence nothing is known, so a wave at its edge may fill it.
         edge_s = 1.25 * morlet.CONE * found.period_s

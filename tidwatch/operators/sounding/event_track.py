@@ -30,7 +30,7 @@ class SoundingTrack(EventTrack):
 
     def __init__(self, wave: Wave, frame: Frame, watch_points: Mapping[str, Place]) -> None:
         self._best, self._watch_points = wave, watch_points
-        self._draft = self._describe(wave, frame)
+        self._draft = described(wave, frame, self._watch_points)
         self._seen_in, self._misses = frame.window.end_s, 0
 
     def claim(self, detection: Wave, frame: Frame) -> Wave | None:
@@ -61,12 +61,15 @@ class SoundingTrack(EventTrack):
         patience_s = max(_QUIET_PERIODS * self._best.period_s, _MISSES * step_s)
         return self._misses >= _MISSES or quiet_s > patience_s
 
+    def is_fading(self, frame: Frame) -> bool:
+        return self._misses > 0
+
     def measurement(self, frame: Frame, others: Sequence[Self], *, last: bool) -> Event:
         flags = (*self._draft.flags, *["cut_short"] * (frame.samples is None))
         return replace(self._draft, time_s=frame.window.time_s, flags=flags)
 
     def _see(self, wave: Wave, frame: Frame) -> None:
-        old, new, window = self._draft, self._describe(wave, frame), frame.window
+        old, new, window = self._draft, described(wave, frame, self._watch_points), frame.window
         start_s, end_s, self._seen_in = old.start_s, new.end_s or 0, window.end_s
         if (wave.azimuth_error_deg or 360) <= (self._best.azimuth_error_deg or 360):
             self._best, self._draft = wave, replace(new, detected_at_s=old.detected_at_s)
@@ -75,36 +78,36 @@ class SoundingTrack(EventTrack):
                 start_s = min(new.start_s, old.detected_at_s)
         self._draft = replace(self._draft, start_s=start_s, end_s=max(end_s, start_s))
 
-    def _describe(self, wave: Wave, frame: Frame) -> Event:
-        window, samples = frame
-        assert samples
-        assert wave.span_s
-        event = describe.draft(
-            time_s=window.time_s,
-            kind=kind(wave, samples),
-            array=window.array,
-            stations=samples.stations,
-            start_s=wave.span_s[0],
-            detected_at_s=window.time_s,
-            end_s=wave.span_s[1],
-            period_s=wave.period_s,
-            amplitude=wave.peak_amplitude,
-            coherence=wave.coherence,
-            false_alarms_per_day=(wave.p_value or 0) * window.searches_per_day,
-            flags=("ambiguous",) * wave.ambiguous,
-            details={
-                "vertical_wavelength_km": wave.vertical_wavelength_km,
-                "elevation_deg": wave.elevation_deg,
-                **describe.place(samples.centre_deg),
-            },
-        )
-        if event.kind == "simultaneous":
-            return event
-        arrivals = describe.arrivals(
-            self._watch_points, samples.centre_deg, event.start_s, wave.slowness_s_m
-        )
-        travel = {name: getattr(wave, name) for name in describe.TRAVEL}
-        return replace(event, **travel, details={**event.details, "arrivals": arrivals})
+
+def described(wave: Wave, frame: Frame, watch_points: Mapping[str, Place]) -> Event:
+    """Return a wave as a draft event."""
+    window, samples = frame
+    assert samples
+    assert wave.span_s
+    event = describe.draft(
+        time_s=window.time_s,
+        kind=kind(wave, samples),
+        array=window.array,
+        stations=samples.stations,
+        start_s=wave.span_s[0],
+        detected_at_s=window.time_s,
+        end_s=wave.span_s[1],
+        period_s=wave.period_s,
+        amplitude=wave.peak_amplitude,
+        coherence=wave.coherence,
+        false_alarms_per_day=(wave.p_value or 0) * window.searches_per_day,
+        flags=("ambiguous",) * wave.ambiguous,
+        details={
+            "vertical_wavelength_km": wave.vertical_wavelength_km,
+            "elevation_deg": wave.elevation_deg,
+            **describe.place(samples.centre_deg),
+        },
+    )
+    if event.kind == "simultaneous":
+        return event
+    arrivals = describe.arrivals(watch_points, samples.centre_deg, event.start_s, wave.slowness_s_m)
+    travel = {name: getattr(wave, name) for name in describe.TRAVEL}
+    return replace(event, **travel, details={**event.details, "arrivals": arrivals})
 
 
 def kind(wave: Wave, samples: SampleSet) -> Kind:

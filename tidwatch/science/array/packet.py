@@ -48,6 +48,7 @@ class Packet:
     left_out: int | None
     left_out_lag: float | None  # How late that station is, if it shows the wave at all.
     cross_checks: Callable[[], dict[str, Velocity | None]]
+    aliases: Callable[[], list[beam.Peak]]
     under_common_motion: bool = False
 
     @property
@@ -128,6 +129,7 @@ def measure(
         wave.left_out,
         None if wave.left_out is None else _lateness(pool.pairs, wave.left_out, peak),
         partial(_cross_checks, wave.pairs, kept, peak.slowness_s_m, float(grid.max()), sigma_s),
+        partial(planewave.aliases, wave.pairs, grid, peak, period),
     )
     part, lowest = slice(end - length, end), earliest - round(period / 2)
     # One wave leaves all of an odd station's power unexplained, but may just not have reached it.

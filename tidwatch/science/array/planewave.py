@@ -7,17 +7,18 @@ import numpy as np
 from scipy.special import fdtrc
 
 from tidwatch.science.array.beam import Pairs, Peak, unit_disc
-from tidwatch.science.types import Floats
+from tidwatch.science.types import Floats, Mask
 
 SLOWEST_M_S = 45.0  # Leaves room for the error in a wave of 50 m/s.
 _USUAL_M_S, _SLOW_RARITY = 100.0, 10.0  # Slower waves are seldom reported, and aliases often slow.
 _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
 # Beyond so many wavelengths a real front is seldom plane: at three, the odds are 16 to 1.
-_PLANE_WAVELENGTHS, _BENT_POWER = 1.9, 6
+PLANE_WAVELENGTHS, _BENT_POWER = 1.9, 6
 _GRID_SIDE = 41  # Over six points to a cycle across the array, so that no peak falls between.
 _ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good station is a loss.
 _ALIAS_TRIALS = 100.0  # About the waves that five stations tell apart, within three wavelengths.
 _HARMLESS_SHORTFALL = 0.07  # In correlation. Among clean traces even a harmless one is significant.
+_ALIAS_SHARE, _MOST_ALIASES = 0.7, 5  # Of the best correlation; and as many as one would read.
 _FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
 
 
@@ -53,7 +54,7 @@ def rarity(pairs: Pairs, slowness_s_m: Floats, period: float) -> float:
     size_s_m = math.hypot(*slowness_s_m)
     wavelengths = size_s_m * float(np.hypot(*pairs.baselines.T).max()) / period
     slow = _SLOW_RARITY if size_s_m * _USUAL_M_S > 1 else 1.0
-    return slow * max(1.0, wavelengths / _PLANE_WAVELENGTHS) ** _BENT_POWER
+    return slow * max(1.0, wavelengths / PLANE_WAVELENGTHS) ** _BENT_POWER
 
 
 def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
@@ -78,3 +79,21 @@ def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
         chance *= _ALIAS_TRIALS * rarity(rest, peak.slowness_s_m, peak.period)
     at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
     return PlaneWave(peak, rest, index[odd]) if at_odds else whole
+
+
+def aliases(pairs: Pairs, grid: Floats, best: Peak, period: float) -> list[Peak]:
+    """Return the other tall peaks, which make some station a period early or late."""
+
+    def is_apart(slowness_s_m: Floats, peak: Peak) -> Mask:
+        lags = (slowness_s_m - peak.slowness_s_m) @ pairs.baselines.T
+        return np.asarray(np.abs(lags).max(axis=-1) > 0.7 * period)
+
+    peaks, grid = [best], grid[is_apart(grid, best)]
+    while len(grid) and len(peaks) <= _MOST_ALIASES:
+        start = grid[tallest := pairs.at(grid).sum(axis=1).argmax()]
+        if (peak := pairs.climb(start)).correlation < _ALIAS_SHARE * best.correlation:
+            break
+        peaks += [peak] * all(bool(is_apart(peak.slowness_s_m, each)) for each in peaks)
+        grid = np.delete(grid, tallest, axis=0)
+        grid = grid[is_apart(grid, peak)]
+    return sorted(peaks[1:], key=lambda peak: -peak.correlation)

@@ -111,6 +111,23 @@ def search(samples: SampleSet, grid: Grid, p_value: float, most: int = MOST_PEAK
     """Return the waves with a p-value up to `p_value`, strongest first, from `most` peaks."""
     if not 0 < p_value < 1:
         raise InputError(f"the p-value must be between 0 and 1, not {p_value}")
+    searching = _Search(samples, _sought(samples, grid), p_value)
+    for _ in range(most):
+        if not searching.remove_a_peak():
+            break
+    return sorted(searching.waves(), key=lambda wave: -wave.amplitude)
+
+
+def clearest(samples: SampleSet, grid: Grid) -> tuple[Wave, list[Wave]] | None:
+    """Return the most significant wave, however weak, and the aliases that fit about as well."""
+    searching = _Search(samples, _sought(samples, grid), math.inf)
+    for _ in range(MOST_PEAKS):
+        if searching.remove_a_peak() and (waves := searching.waves()):
+            return waves[0], [describe(samples, each, 0.0) for each in searching.aliases]
+    return None
+
+
+def _sought(samples: SampleSet, grid: Grid) -> Grid:
     shortest_s, longest_s = samples.periods_s
     sought = (grid[TIME] * longest_s > 0.999) & (grid[TIME] * shortest_s < 1.001)
     if sought.sum() < 2:
@@ -118,11 +135,7 @@ def search(samples: SampleSet, grid: Grid, p_value: float, most: int = MOST_PEAK
             f"the grid has no periods from {shortest_s:.0f} to {longest_s:.0f} s, which are "
             "those that the samples can show"
         )
-    searching = _Search(samples, (grid[TIME][sought], *grid[UP:]), p_value)
-    for _ in range(most):
-        if not searching.remove_a_peak():
-            break
-    return sorted(searching.waves(), key=lambda wave: -wave.amplitude)
+    return grid[TIME][sought], *grid[UP:]
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,7 +145,7 @@ class _Peak:
     fit: Fit
     explained: float
     noise: noise.Noise
-    ambiguous: bool = False
+    aliases: Sequence[Floats] = ()
 
     @property
     def frequencies(self) -> Floats:
@@ -154,6 +167,11 @@ class _Search:
         self._flat = self._residual = samples.flat
         self._peaks: list[_Peak] = []
         self._joint: Fit | None = None
+
+    @property
+    def aliases(self) -> Sequence[Floats]:
+        """The frequencies that fit about as well as those of the first wave."""
+        return self._peaks[0].aliases
 
     def remove_a_peak(self) -> bool:
         """Remove the most significant peak; return False if none stands out."""
@@ -188,10 +206,10 @@ class _Search:
             stray = 2 * variance * max(peak.noise.patches - 2, 1)
             wave = describe(self._samples, frequencies, float(amplitude), covariance)
             wave = replace(wave, span_s=span_s, peak_amplitude=float(gain * amplitude))
-            p_value = max(math.exp(log_chance), _SMALLEST_P)
+            p_value = max(math.exp(min(log_chance, 0)), _SMALLEST_P)
             coherence = peak.explained / (peak.explained + stray)
             found.append(
-                replace(wave, p_value=p_value, ambiguous=peak.ambiguous, coherence=coherence)
+                replace(wave, p_value=p_value, ambiguous=bool(peak.aliases), coherence=coherence)
             )
         return found
 
@@ -230,9 +248,11 @@ class _Search:
         chosen = max(
             close, key=lambda p: _AS_LIKELY * p.explained / slack - self._shortness(p.frequencies)
         )
-        others = np.array([peak.frequencies for peak in close])
-        ambiguous = bool(self._cycles_apart(others, chosen.frequencies).max() > 0.5)
-        return replace(chosen, ambiguous=ambiguous)
+        distinct = [chosen.frequencies]
+        for peak in close:
+            if self._cycles_apart(np.array(distinct), peak.frequencies).min() > 0.5:
+                distinct.append(peak.frequencies)
+        return replace(chosen, aliases=distinct[1:])
 
     def _is_sideband(self, peak: _Peak) -> bool:
         """Return whether a peak only says that a stronger wave is not steady."""

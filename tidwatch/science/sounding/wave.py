@@ -10,7 +10,7 @@ from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats
 
 _SIGMAS = 1.96  # For 95 % intervals.
-_TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by simultaneous motion.
+TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by simultaneous motion.
 _LEAST_TILT_CYCLES = 0.03  # Over the profiles' height. Less implies a wave 30 times their span.
 _DAILY_FROM_S = 7200.0  # The day's harmonics weaken as they shorten, and real waves go west too.
 _SAME_PERIOD = 1.7  # A ratio. A packet of two or three cycles spreads about this far in period.
@@ -100,7 +100,7 @@ class Wave:
 def travels(frequencies: Floats, covariance: Floats) -> bool:
     """Return whether the horizontal wavenumber can be told from zero."""
     across = frequencies[EAST:]
-    return bool(across @ np.linalg.pinv(covariance[EAST:, EAST:]) @ across > _TRAVELS_FROM)
+    return bool(across @ np.linalg.pinv(covariance[EAST:, EAST:]) @ across > TRAVELS_FROM)
 
 
 def daily(samples: SampleSet, frequencies: Floats) -> bool:

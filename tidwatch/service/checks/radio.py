@@ -10,7 +10,7 @@ from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
 from tidwatch.operators.doppler.clock_correction import no_reference
 from tidwatch.operators.doppler.survey import SECONDS, Survey
-from tidwatch.operators.monitor import CLIPPED_SHARE, CLIPPING, clipped
+from tidwatch.operators.monitor import CLIPPING, clipped_share, harmful_share
 from tidwatch.science.channelizer import as_complex
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
@@ -28,7 +28,7 @@ def check_radio(feed: Feed, carriers_hz: Sequence[float]) -> Iterator[Finding]:
     data = np.concatenate([block.data[::16] for block in asyncio.run(_listen(feed, survey))])
     rms = float(as_complex(data).std()) / radio.full_scale
     level = f"{feed.name} samples {radio.band} at {rms:.0%} of full scale"
-    if clipped(data).mean() > CLIPPED_SHARE:
+    if clipped_share(data) > harmful_share(radio.rate_hz):
         yield Finding(radio.station, f"{level}; {CLIPPING}", "fault")
     elif rms * max(radio.full_scale, 127.5) < _FAINTEST_STEPS:
         yield Finding(radio.station, f"{level}; raise the gain, or check the antenna", "note")

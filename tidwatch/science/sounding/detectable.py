@@ -1,0 +1,34 @@
+"""The test of significance run backwards: how large a wave must be to pass it."""
+
+import math
+
+import numpy as np
+
+from tidwatch.science.sounding import noise
+from tidwatch.science.sounding.grid import Grid
+from tidwatch.science.sounding.samples import EAST, TIME, SampleSet
+from tidwatch.science.sounding.wave import TRAVELS_FROM
+
+_CYCLES = 4.0  # As many as the wave is taken to last.
+_STRENGTHS = np.geomspace(2, 2e4, 100)  # Steps of 5 % in amplitude.
+
+
+def amplitude(
+    samples: SampleSet, grid: Grid, p_value: float, period_s: float, wavelength_km: float
+) -> float:
+    """Return the amplitude at which a level wave would just pass, going east or north."""
+    patches, needed = noise.patches(samples), []
+    for across in np.eye(2) / wavelength_km:
+        frequencies = np.array([1 / period_s, 0, *across])
+        level = noise.measure(samples, patches, samples.flat, frequencies)
+        chances = [noise.log_chance(samples, grid, each, level.readings) for each in _STRENGTHS]
+        strength = np.append(_STRENGTHS[np.less(chances, math.log(p_value))], _STRENGTHS[-1])[0]
+        angles = math.tau * samples.coordinates @ frequencies
+        # Its lags must also differ from zero.
+        spread = float(np.var(math.tau * samples.coordinates[:, EAST:] @ across))
+        strength = max(strength, TRAVELS_FROM / (2 * spread))
+        gain = float(
+            (samples.flatten(np.column_stack([np.cos(angles), np.sin(angles)])) ** 2).sum()
+        )
+        needed.append(math.sqrt(4 * strength * max(level.around, level.at) / gain))
+    return max(needed) * max(1.0, float(samples.extents[TIME]) / (_CYCLES * period_s))
