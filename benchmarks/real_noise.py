@@ -64,8 +64,8 @@ class _Draw:
         return cls(shifts_s, dict(zip(names, positions_m, strict=True)), wave)
 
 
-def _in_traces(carrier_hz: float | None, amplitude_hz: float, seed: int) -> _scoring.Result:
-    """The amplitude is that at 10 MHz, and goes with the frequency."""
+def in_traces(carrier_hz: float | None, amplitude_hz: float, seed: int) -> Night:
+    """Return a night with a planted wave. The amplitude is that at 10 MHz, and goes with the frequency."""
     rows = [row for row in _traces() if carrier_hz in (None, row.carrier_hz)]
     times_s = [row.time_s for row in rows]
     span_s = range(round(min(times_s)), round(max(times_s) + 33.5))
@@ -81,7 +81,11 @@ def _in_traces(carrier_hz: float | None, amplitude_hz: float, seed: int) -> _sco
             for row, time_s, each in zip(own, moved_s.tolist(), shape.tolist(), strict=True)
         ]
     planted.sort(key=lambda row: row.time_s)
-    return _scoring.result(Night(planted, draw.wave if amplitude_hz else None))
+    return Night(planted, draw.wave if amplitude_hz else None)
+
+
+def _in_traces(carrier_hz: float | None, amplitude_hz: float, seed: int) -> _scoring.Result:
+    return _scoring.result(in_traces(carrier_hz, amplitude_hz, seed))
 
 
 def _in_iq(amplitude_hz: float, seed: int) -> _scoring.Result:

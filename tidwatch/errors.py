@@ -10,7 +10,24 @@ HDF5_ERRORS = (OSError, KeyError, RuntimeError, TypeError, AttributeError, Index
 
 
 class InputError(ValueError):
-    """Bad input or config. The message is one line that names the cause."""
+    """Bad input or config. The message is one line that names the cause.
+
+    Examples
+    --------
+    >>> import tidwatch
+    >>> try:
+    ...     tidwatch.detect("nowhere.csv")
+    ... except tidwatch.InputError as error:
+    ...     print(error)
+    nowhere.csv: there is no such file or folder
+    """
+
+
+def as_input_error(error: BaseException | None) -> InputError | None:
+    """Return an error as users are to see it, or None if it is a fault of ours."""
+    if isinstance(error, OSError):
+        return InputError(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    return error if isinstance(error, InputError) else None
 
 
 @contextmanager

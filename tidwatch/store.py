@@ -23,6 +23,7 @@ from tidwatch.stream.records import (
     Sensitivity,
     Slowness,
 )
+from tidwatch.textfile import signature
 
 FORMAT_VERSION = 2  # Format 1 is the same without carriers, and its readers fail on one.
 _APPLICATION_ID = int.from_bytes(b"TIDw")
@@ -171,10 +172,18 @@ class Store:
         )
         return [_decode(*row) for row in rows]
 
-    def earliest_s(self, kind: type, start_s: float, end_s: float) -> float | None:
+    def arrays(self) -> list[str]:
+        """Return the arrays that have observations."""
+        subjects = "SELECT DISTINCT subject FROM log WHERE kind = 'observation'"
+        rows = self._query(f"SELECT DISTINCT json_extract(subject, '$[0]') FROM ({subjects})")
+        return sorted(name for (name,) in rows)
+
+    def earliest_s(
+        self, kind: type, start_s: float, end_s: float, *, array: str = ""
+    ) -> float | None:
         """Return the time of the oldest record of one type from `start_s` to `end_s`."""
         sql = f"SELECT min(time_s) FROM log WHERE {_WITHIN}"
-        [(time_s,)] = self._query(sql, _KINDS[kind][0], start_s, end_s, _prefix(""))
+        [(time_s,)] = self._query(sql, _KINDS[kind][0], start_s, end_s, _prefix(array))
         return None if time_s is None else float(time_s)
 
     def latest_s(
@@ -222,6 +231,11 @@ class Store:
         """Return how many positions each reader is behind."""
         sql = "SELECT reader, coalesce((SELECT max(position) FROM log), position) - position"
         return dict(self._query(f"{sql} FROM cursor"))
+
+
+def is_store(path: Path) -> bool:
+    """Return whether a file is an SQLite database, and so may be a store."""
+    return signature(path) == b"SQLite forma"
 
 
 @contextmanager

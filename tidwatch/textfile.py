@@ -6,6 +6,7 @@ import gzip
 import io
 import logging
 import lzma
+import os
 import re
 import sys
 import zlib
@@ -16,6 +17,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TextIO
 
+from tidwatch import progress
 from tidwatch.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 MAX_LINE_CHARACTERS = 1_000_000  # So that a binary file is not read whole as one line.
 
 _HEAD_CHARACTERS = 8192  # Reaches past the comments that programs put before a header.
+_TOLD_LINES = 4096  # Between updates of the progress bar, which then cost nothing.
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"BZh91AY&SY": bz2.open,
@@ -35,8 +38,10 @@ _growing = ContextVar("growing", default=False)
 @contextmanager
 def open_text(path: Path, *, any_line_length: bool = False) -> Iterator[TextIO]:
     """Open a file whose lines end in ``\\n``. Bytes that are not UTF-8 are Windows-1252."""
-    with _decoded(path) as file:
-        yield _Lines(path, file, sys.maxsize - 1 if any_line_length else MAX_LINE_CHARACTERS)  # type: ignore[misc]
+    longest = sys.maxsize - 1 if any_line_length else MAX_LINE_CHARACTERS
+    with _decoded(path) as file, progress.task(f"Reading {path.name}", path.stat().st_size) as done:
+        # The descriptor's position counts the bytes on disk, also of a compressed file.
+        yield _Lines(path, file, longest, lambda: done(os.lseek(file.fileno(), 0, os.SEEK_CUR)))  # type: ignore[misc]
 
 
 def head(path: Path) -> str:
@@ -109,8 +114,8 @@ def _warn_of_legacy(path: Path, line: int, around: str) -> None:
 class _Lines(io.TextIOBase):
     """A file's lines, each repaired and of bounded length."""
 
-    def __init__(self, path: Path, file: TextIO, longest: int) -> None:
-        self._longest = longest
+    def __init__(self, path: Path, file: TextIO, longest: int, tell: Callable[[], object]) -> None:
+        self._longest, self._tell = longest, tell
         self._path = path
         self._file = file
         self._growing = _growing.get()
@@ -134,6 +139,8 @@ class _Lines(io.TextIOBase):
         number, warned = 0, False
         while line := self._file.readline(self._longest + 1):
             number += 1
+            if not number % _TOLD_LINES:
+                self._tell()
             if not line.endswith("\n"):
                 if len(line) > self._longest:
                     raise InputError(

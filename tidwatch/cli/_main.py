@@ -1,5 +1,6 @@
 """The ``tidwatch`` command: it finds the commands, and turns errors into one line."""
 
+import contextlib
 import importlib
 import io
 import logging
@@ -16,11 +17,19 @@ from threadpoolctl import threadpool_limits
 
 from tidwatch import cli
 from tidwatch.cli._options import BAD_INPUT
-from tidwatch.errors import InputError
+from tidwatch.errors import InputError, as_input_error
 from tidwatch.stream.graph import NodeError
 
 _INTERRUPTED = 130  # As shells report a SIGINT.
 _UsageError: Any = typer.BadParameter.__base__  # Typer does not export it.
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, as a progress bar swaps it to keep lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 def _show_version(asked: bool) -> None:
@@ -59,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
+    handler = _StandardError()
     handler.setFormatter(formatter)
     log = logging.getLogger("tidwatch")
     log.handlers, log.level = [handler], logging.INFO
@@ -85,11 +94,7 @@ def _report(error: Exception) -> int:
     if isinstance(cause, BrokenPipeError):  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    if isinstance(cause, OSError) and cause.filename:
-        message = f"{cause.filename}: {cause.strerror}"
-    elif isinstance(cause, InputError | OSError):
-        message = str(cause)
-    else:
+    if not (refusal := as_input_error(cause)):
         raise error  # A fault of ours: the traceback names the node and is worth reporting.
-    print("tidwatch:", " ".join(message.splitlines()), file=sys.stderr)
+    print("tidwatch:", " ".join(str(refusal).splitlines()), file=sys.stderr)
     return BAD_INPUT

@@ -21,7 +21,7 @@ MqttUrl = Annotated[str | None, typer.Option("--mqtt", metavar="URL", help="mqtt
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
 ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help="Only what starts before this.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="The end, likewise.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Samples a second, for raw IQ.")]
 Centre = Annotated[
     float | None, typer.Option("--centre", "--center", metavar="HZ", help="The IQ's tuning.")

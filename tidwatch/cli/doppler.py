@@ -1,12 +1,13 @@
 """``tidwatch doppler``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.service.traces import trace
+from tidwatch.service.traces import Tuning, trace
 from tidwatch.views import terminal
 
 
@@ -29,9 +30,16 @@ def command(
     upconverter: Annotated[
         float | None, typer.Option(metavar="HZ", help="An upconverter's offset, with --clock.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the spectrogram: PNG, SVG or PDF.")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """Print each carrier's Doppler shift as CSV. By default, that of the centre frequency."""
-    iq = {"rate_hz": rate, "centre_hz": centre, "start": start, "sample_type": sample_type}
+    tuning = Tuning(carrier, raster, rate, centre, start, sample_type, clock, upconverter, plot)
+    if plot and sys.stdout.isatty() and not json:  # Nobody reads thousands of rows there.
+        trace([path], tuning, lambda reading: None)
+        print(f"Wrote {plot}.")
+        return
     with terminal.readings(as_json=json) as see:
-        trace(path, carrier or (), raster, see, **iq, clock=clock, upconverter_hz=upconverter)
+        trace([path], tuning, see)

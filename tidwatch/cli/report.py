@@ -5,19 +5,26 @@ from typing import Annotated
 
 import typer
 
-from tidwatch.cli import _options as options
-from tidwatch.service import selection
+from tidwatch.cli._options import Json, exit_for, tell
+from tidwatch.cli._replay import PATHS_HELP, with_options
+from tidwatch.service.options import Options
+from tidwatch.service.report import write_report
+from tidwatch.views import terminal
 
 
+@with_options
 def command(
-    store: options.StorePath = None,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(help=f"{PATHS_HELP} With none, the events in --store.")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file.")] = Path("report.html"),
-    array: options.ArrayName = None,
-    since: options.Since = None,
-    until: options.Until = None,
-    json: options.Json = False,
+    json: Json = False,
+    *,
+    options: Options,
 ) -> None:
-    """Write one self-contained HTML file: a figure for each stored event, and their climatology."""
-    count = selection.write_report(store, out, array, since, until)
-    said = f"Wrote {out}; events in it: {count}."
-    options.tell(said, {"path": str(out), "events": count}, as_json=json)
+    """Write one self-contained HTML file: on recordings of one station or many, or on a store."""
+    findings = write_report(paths or (), out, options)
+    terminal.explain(findings.summaries)
+    count = len(findings.events)
+    tell(f"Wrote {out}; events in it: {count}.", {"path": str(out), "events": count}, as_json=json)
+    exit_for(findings.outcome, options.store)

@@ -12,7 +12,7 @@ from tidwatch.views import terminal
 
 
 def command(
-    config_path: Annotated[Path, typer.Argument(metavar="CONFIG.toml")],
+    config_path: Annotated[Path, typer.Argument(metavar="[CONFIG.toml]")] = Path("tidwatch.toml"),
     json: options.Json = False,
     store: options.StorePath = None,
     influx: options.InfluxUrl = None,

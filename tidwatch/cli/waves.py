@@ -10,7 +10,7 @@ from tidwatch.science.sounding.search import P_VALUE
 from tidwatch.service import selection
 from tidwatch.service.replay import open_inputs
 from tidwatch.service.waves import GridName, Rule, find
-from tidwatch.views import slices
+from tidwatch.views import figure, slices
 from tidwatch.views.waves import print_waves
 
 
@@ -19,7 +19,7 @@ def command(
         list[Path], typer.Argument(help="Tables, SAO or Madrigal files, folders, or a config.")
     ],
     since: options.Since = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="The end, likewise.")] = None,
+    until: options.Until = None,
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="STATION", help="Leave a station out.")
     ] = None,
@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Find the plane waves in a whole table of ionosonde profiles or TEC, strongest first."""
     if plot:
-        slices.check(plot)
+        figure.check(plot)
     inputs = open_inputs(paths, None, settings, exclude=exclude)
     found = find(inputs, selection.span_s(since, until), p_value, grid_name, rule)
     print_waves(found, as_json=json)

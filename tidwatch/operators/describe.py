@@ -12,10 +12,11 @@ from tidwatch.science import sun
 from tidwatch.science.geometry import Place, project, velocity
 from tidwatch.science.types import Floats
 from tidwatch.stream import utc
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Event, Span
 
 FASTEST_M_S = 1000.0  # Beyond the speed of sound in the thermosphere.
 
+_SIGNIFICANT = 0.05  # To match the 95 % intervals.
 _USUAL_M_S = (150.0, 500.0)  # Most TIDs.
 _SAFELY_A_TID_M_S = 750.0  # The measurement of a faster wave may well exceed the limit.
 _TERMINATOR_TOLERANCE = 0.35  # About 20° in direction, so that a first, rough fit is caught too.
@@ -49,10 +50,21 @@ def candidate(draft: Event, because: str) -> Event:
     return replace(draft, kind="candidate", details={**draft.details, "rejected_because": because})
 
 
+def with_p_value(candidate: Event, span_s: Span) -> Event:
+    """Add the chance that noise gives as much in a span. If it well may, nothing is measured."""
+    expected = (candidate.false_alarms_per_day or 0.0) * (span_s[1] - span_s[0]) / 86400
+    details = {"p_value": max(-math.expm1(-expected), 1e-9), **candidate.details}
+    if details["p_value"] > _SIGNIFICANT:
+        candidate = replace(candidate, flags=("not_significant", *candidate.flags))
+        if candidate.speed_m_s:
+            candidate = replace(candidate, speed_interval_m_s=(0.0, None), azimuth_error_deg=180.0)
+    return replace(candidate, details=details)
+
+
 def like_noise(false_alarms_per_day: float, limit_per_day: float) -> str:
     """Word the commonest reason for a rejection."""
     rates = (f"{float(f'{each:.2g}'):g}" for each in (false_alarms_per_day, limit_per_day))
-    return "chance gives as clear a wave {} times a day, and the limit is {}".format(*rates)
+    return "too weak, at a false-alarm rate of {} a day against a limit of {}".format(*rates)
 
 
 def alias(slowness_s_m: Floats, coherence: float | None) -> dict[str, float | None]:

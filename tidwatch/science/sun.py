@@ -10,6 +10,7 @@ from tidwatch.science.types import Floats
 J2000_S = 946_728_000.0
 # The F region is lit until the Sun is about 18° down, and takes an hour or so to respond.
 _TWILIGHT_DEG = (-18.0, 10.0)
+_HORIZON_DEG = -0.833  # The upper limb, lifted by refraction.
 
 
 def subsolar_deg(time_s: float) -> Place:
@@ -39,3 +40,16 @@ def terminator_slowness(place_deg: Place, time_s: float) -> Floats | None:
     # A step towards the Sun raises it by the angle walked.
     gradient = sunward / (np.linalg.norm(sunward) * EARTH_RADIUS_M)
     return np.asarray(-gradient / (math.radians(rising_deg or 1e-9) / 60))
+
+
+def rises_and_sets(place_deg: Place, span_s: tuple[float, float]) -> list[tuple[float, str]]:
+    """Return the time of each "sunrise" and "sunset" on the ground."""
+    grid_s = np.linspace(*span_s, 2 + int((span_s[1] - span_s[0]) / 900))
+    above = np.array([elevation_deg(place_deg, at_s) for at_s in grid_s]) - _HORIZON_DEG
+    return [
+        (
+            float(grid_s[at] + (grid_s[1] - grid_s[0]) * above[at] / (above[at] - above[at + 1])),
+            "sunrise" if above[at + 1] > 0 else "sunset",
+        )
+        for at in np.flatnonzero(np.diff(above > 0))
+    ]

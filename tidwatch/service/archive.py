@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError, blaming, require
+from tidwatch.progress import through
 from tidwatch.service import wiring
 from tidwatch.service.replay import Inputs
 from tidwatch.stream.feed import Batch, Feed, span_s
@@ -84,11 +85,11 @@ def _streams(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> list[Iterabl
             seen[feed.radio] += 1
         else:
             streams.append(feed.records())
-    return [each if isinstance(each, Iterator) else each.result() for each in streams]
+    return [e if isinstance(e, Iterator) else e.result() for e in through("Tracking", streams)]
 
 
 def _listen(inputs: Inputs, radio: Radio, index: int) -> list[Record]:
-    feeds = Inputs.of(inputs.sources, inputs.arrays).feeds
+    feeds = Inputs.of(inputs.sources, inputs.arrays).within(inputs.span_s).feeds
     # The station's other tunings decide how this one is named.
     own = [each for each in feeds if each.radio and each.radio.station == radio.station]
     needed = wiring.front_ends(own, inputs.arrays)

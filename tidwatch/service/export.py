@@ -10,6 +10,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
+from tidwatch import progress
 from tidwatch.errors import InputError, blaming
 from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario, instruments
@@ -64,7 +65,8 @@ def save(scenario: Scenario, folder: Path, file_format: str | None) -> None:
     else writes the config itself.
     """
     if scenario.write and not file_format:
-        scenario.write(folder)
+        with progress.task("Simulating", None):
+            scenario.write(folder)
         sources = list(_sources_in(folder, [array.name for array in scenario.arrays]))
     else:
         sources = list(_write_feeds(scenario, folder, file_format or "sigmf"))
@@ -89,7 +91,7 @@ def _sources_in(folder: Path, arrays: Sequence[str]) -> Iterator[_Keys]:
 
 def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator[_Keys]:
     sorters: dict[tuple[str, str], ExternalSort] = defaultdict(ExternalSort)
-    for feed in scenario.feeds:
+    for feed in progress.through("Simulating", scenario.feeds):
         records: Iterable[Record] = feed.records()
         if (radio := feed.radio) and file_format != TABLE:
             blocks = (record for record in records if isinstance(record, Samples))

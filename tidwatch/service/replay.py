@@ -1,9 +1,10 @@
 """From the paths and options of a command line to the feeds and arrays that it replays."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,8 +13,11 @@ from tidwatch.config.node import load
 from tidwatch.config.places import TRANSMITTERS
 from tidwatch.config.section import validate
 from tidwatch.errors import InputError
-from tidwatch.sources.recording import Recording, open_recordings
+from tidwatch.sources.recording import Recording, format_of, open_recordings
 from tidwatch.stream.feed import Feed
+from tidwatch.stream.feed import span_s as feed_span_s
+from tidwatch.stream.records import Span
+from tidwatch.views import text
 
 OPTIONS = "the options"
 _SOURCE_KEYS = ("rate_hz", "centre_hz", "start", "sample_type")
@@ -25,12 +29,13 @@ _Keys = dict[str, Any]
 class Inputs:
     """What a command's paths hold: their `feeds`, those of excluded stations too, and `arrays`.
 
-    `sources` name the files again, for workers in other processes.
+    `sources` name the files again, and `span_s` the part in use, for workers in other processes.
     """
 
     feeds: Sequence[Feed]
     arrays: Sequence[Array]
     sources: Sequence[Recording]
+    span_s: Span = (-math.inf, math.inf)
 
     @classmethod
     def of(cls, sources: Sequence[Recording], arrays: Sequence[Array]) -> Self:
@@ -40,17 +45,29 @@ class Inputs:
             raise InputError(f"{sources[0].path}: the carrier is nowhere to be heard in it")
         return cls(feeds, arrays, sources)
 
+    def within(self, span_s: Span) -> Self:
+        """Return what lies between two times."""
+        if not (feeds := [part for feed in self.feeds if (part := feed.within(span_s))]):
+            held = text.span(*feed_span_s(self.feeds))
+            raise InputError(f"--since and --until leave nothing: the data span {held} UTC")
+        return replace(self, feeds=feeds, span_s=span_s)
+
 
 def open_inputs(
     paths: Sequence[Path],
     position: Sequence[str] | None = None,
     settings: Sequence[str] | None = None,
+    array: str | None = None,
+    /,
     **keys: object,
 ) -> Inputs:
     """Open the paths of a command line, once. Those beside a config belong to its first array.
 
     `keys` are those of a source or of an array. Unless they are None they overrule the config's.
+    A store brings its own arrays. `array` chooses one.
     """
+    if not paths:
+        raise InputError("no recording is named")
     only, receivers = _positions(position or ())
     source_keys = {key: keys.pop(key, None) for key in _SOURCE_KEYS} | {"position": only}
     array_keys = _with_settings(keys | {"receivers": receivers}, settings or ())
@@ -59,14 +76,26 @@ def open_inputs(
         raise InputError(f"{configs[1]}: only one config can be replayed at a time")
     sources = [Recording(path=path) for path in paths if path not in configs]
     arrays = [Array(name=_name(paths[0], array_keys.get("transmitter")))]
+    stored = {path: _stored_arrays(path) for path in paths}
+    if names := sorted({name for each in stored.values() for name in each}):
+        arrays = [Array(name=name) for name in names]
     if configs:
         config = load(configs[0])
         sources += [source for source in config.source if isinstance(source, Recording)]
         if not (sources and (arrays := list(config.array))):
             raise InputError(f"{configs[0]}: it names no recording and [[array]] to replay")
+    known = [each.name for each in arrays]
+    sources = [
+        source.model_copy(update={"array": name})
+        for source in sources
+        for name in [n for n in stored.get(source.path, ()) if n in known]
+        or [source.array or known[0]]
+    ]
+    if array:
+        sources, arrays = _chosen(array, sources, arrays)
     made = {old.name: validate(Array, _merged(_keys(old), array_keys), OPTIONS) for old in arrays}
     if len({array.name for array in made.values()}) < len(made):
-        raise InputError(f"{configs[0]}: its arrays cannot all have one name")
+        raise InputError(f"{(configs or paths)[0]}: its arrays cannot all have one name")
 
     def completed(source: Recording) -> Recording:
         keys = {**source_keys, "array": made[source.array or arrays[0].name].name, "follow": False}
@@ -75,9 +104,27 @@ def open_inputs(
     return Inputs.of(list(map(completed, sources)), list(made.values()))
 
 
+def _stored_arrays(path: Path) -> list[str]:
+    return (
+        known.arrays(path) if path.is_file() and (known := format_of(path)) and known.arrays else []
+    )
+
+
+def _chosen(
+    name: str, sources: Sequence[Recording], arrays: Sequence[Array]
+) -> tuple[list[Recording], list[Array]]:
+    """Return one array and its sources."""
+    own = [each for each in sources if each.array == name]
+    if not own:
+        raise InputError(
+            f"--array {name}: choose from {', '.join(sorted({s.array or '' for s in sources}))}"
+        )
+    return own, [each for each in arrays if each.name == name]
+
+
 def _positions(texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
     """Part ``[STATION=]LAT,LON`` texts into a source's `position` and an array's `receivers`."""
-    named = {name.strip(): place for name, _, place in (text.rpartition("=") for text in texts)}
+    named = {name.strip(): place for name, _, place in (each.rpartition("=") for each in texts)}
     if len(named) < len(texts):
         raise InputError("--position: give each station once, as STATION=LAT,LON")
     return named.pop("", None), named
@@ -86,13 +133,13 @@ def _positions(texts: Sequence[str]) -> tuple[str | None, dict[str, str]]:
 def _with_settings(keys: _Keys, settings: Sequence[str]) -> _Keys:
     """Add ``KEY=VALUE`` texts to an array's keys. A dotted key reaches into tables."""
     for setting in settings:
-        key, equals, text = setting.partition("=")
+        key, equals, written = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: write KEY=VALUE")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {written}")["value"]
         except tomllib.TOMLDecodeError:
-            value = text
+            value = written
         for name in reversed(key.strip().split(".")):
             value = {name: value}
         keys = _merged(keys, value)

@@ -1,14 +1,19 @@
-"""Chooses among stored events, to be listed or drawn."""
+"""Chooses among what is stored, to be listed, drawn or exported."""
 
 import math
+from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
+from typing import TextIO
 
 from tidwatch.errors import InputError
+from tidwatch.service.replay import open_inputs
+from tidwatch.sources.tables import table
 from tidwatch.store import Store
 from tidwatch.stream import utc
-from tidwatch.stream.records import Event, Observation
+from tidwatch.stream.records import Event, Observation, Span
 from tidwatch.views import terminal
-from tidwatch.views.web.report import report
 
 
 def existing_store(path: Path | None) -> Store:
@@ -16,7 +21,7 @@ def existing_store(path: Path | None) -> Store:
     return Store(path or Path("tidwatch.db"), create=False)
 
 
-def span_s(since: str | None, until: str | None) -> tuple[float, float]:
+def span_s(since: str | None, until: str | None) -> Span:
     """Read ``--since`` and ``--until``. One that is not given sets no limit."""
     since_s, until_s = _time_s("--since", since, -math.inf), _time_s("--until", until, math.inf)
     if since_s >= until_s:
@@ -35,16 +40,29 @@ def chosen(store: Store, array: str | None, since: str | None, until: str | None
     return [event for event in during if array in (None, event.array)]
 
 
-def write_report(
-    path: Path | None, out: Path, array: str | None, since: str | None, until: str | None
-) -> int:
-    """Save the report on the `chosen` events of a store, and return how many they are."""
-    with existing_store(path) as store, terminal.progress("Drawing", ()) as drawn:
-        if out.exists() and out.samefile(store.path):
-            raise InputError(f"--out {out}: that is the store itself")
-        events = chosen(store, array, since, until)
-        out.write_bytes(report(store, events, drawn))
-    return len(events)
+def export(path: Path | None, array: str | None, during_s: Span, file: TextIO) -> None:
+    """Write the observations of a store's one array, or of that named, as a table."""
+    with existing_store(path) as store:
+        inputs = open_inputs([store.path], None, None, array).within(during_s)
+    if inputs.arrays[1:]:
+        names = ", ".join(each.name for each in inputs.arrays)
+        raise InputError(f"a table holds one array: choose from {names} with --array")
+
+    def observations() -> Iterator[Observation]:
+        for row in inputs.feeds[0].records():
+            if isinstance(row, Observation):
+                reached(row.time_s)
+                yield row
+
+    with terminal.progress("Exporting", inputs.feeds) as reached:
+        quantities = groupby(observations(), attrgetter("quantity"))
+        if not (first := next(quantities, None)):
+            raise InputError("--since and --until leave no observations")
+        table.write_to(file, *first)
+        if second := next(quantities, None):
+            raise InputError(
+                f"a table holds one quantity, and {first[0]} is followed by {second[0]}"
+            )
 
 
 def _time_s(option: str, text: str | None, default: float) -> float:

@@ -5,10 +5,12 @@ import contextlib
 import signal
 import socket
 import tempfile
-from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Collection, Container, Coroutine, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tidwatch.config.array import Array
 from tidwatch.config.places import CARRIERS_HZ
@@ -26,6 +28,7 @@ from tidwatch.stream.server import Server
 
 # Something that lives as long as the graph does and reads the store, such as the live page.
 Companion = Callable[[Store], contextlib.AbstractAsyncContextManager[Any]]
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,35 @@ def serve(
 ) -> Outcome:
     """Run until the feeds end or a signal comes. `watch` sees each record once it is stored."""
     with outputs.open_store() as store:
-        return asyncio.run(_serve(feeds, arrays, outputs, store, watch))
+        return run(_serve(feeds, arrays, outputs, store, watch))
+
+
+def run(work: Coroutine[Any, Any, _Result]) -> _Result:
+    """Run a coroutine to its end; in another thread if this one has a loop, as in a notebook."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _run_beside(work)
+    return asyncio.run(work)
+
+
+def _run_beside(work: Coroutine[Any, Any, _Result]) -> _Result:
+    begun = Future[asyncio.Task[_Result]]()
+
+    async def watched() -> _Result:
+        begun.set_result(task := asyncio.create_task(work))
+        return await task
+
+    with ThreadPoolExecutor(1) as thread:
+        done = thread.submit(asyncio.run, watched())
+        try:
+            return done.result()
+        except KeyboardInterrupt:
+            task = begun.result()
+            task.get_loop().call_soon_threadsafe(task.cancel)
+            raise
 
 
 async def _serve(
@@ -142,7 +173,8 @@ async def _serve(
 async def run_until_signal(graph: Graph) -> None:
     """Run a graph. SIGINT or SIGTERM stops it in order; a second one ends the process at once."""
     loop = asyncio.get_running_loop()
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    hears_signals = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if hears_signals else ()
 
     def stop(*_: object) -> None:
         for number in numbers:

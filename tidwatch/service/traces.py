@@ -1,55 +1,132 @@
 """Measures the Doppler trace of each carrier in one station's recording."""
 
-import asyncio
 import logging
 import math
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from tidwatch import progress
 from tidwatch.errors import InputError
 from tidwatch.instruments.doppler import carriers
 from tidwatch.operators.doppler.spectra import HALF_WIDTH_HZ, HOP_S, RESOLUTION_HZ
 from tidwatch.operators.doppler.strongest import Strongest
+from tidwatch.operators.doppler.thumbnail import Thumbnail
 from tidwatch.operators.doppler.track import Track
-from tidwatch.operators.monitor import Monitor
-from tidwatch.service.coverage import Troubles
-from tidwatch.service.replay import open_inputs
-from tidwatch.service.serve import run_until_signal
-from tidwatch.service.wiring import outside_band
+from tidwatch.science.geometry import Place
+from tidwatch.service.replay import Inputs, open_inputs
+from tidwatch.service.serve import run, run_until_signal
+from tidwatch.service.troubles import Troubles
+from tidwatch.service.wiring import monitor, outside_band
 from tidwatch.sources.recording import format_of
-from tidwatch.stream.feed import Feed
+from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.health import Health
-from tidwatch.stream.operator import Chain, Fork, Map
+from tidwatch.stream.operator import Chain, Fork, Map, Operator
 from tidwatch.stream.radio import Radio
-from tidwatch.stream.records import Doppler, Samples
-from tidwatch.views import terminal
+from tidwatch.stream.records import Column, Doppler, Samples
+from tidwatch.views import figure, spectrogram, terminal
+from tidwatch.views.trace import Trace
 
 log = logging.getLogger(__name__)
 
 MAX_CARRIERS = 2000  # Far more than a broadcast band holds; beyond it, the raster is a slip.
+MAX_CARRIERS_DRAWN = 16  # Each takes a panel, and some megabytes.
 SHORTEST_S = 6.0  # Three windows that still resolve half a hertz.
 
+_MOST_COLUMNS = 3000  # Of a spectrogram. A day's fit; a longer recording's are thinned.
+_See = Callable[[Doppler], None]
+_Work = list[tuple[Feed, list[float]]]  # Each feed, and the carriers to be tracked in it.
 
-def trace(
-    path: Path,
-    named_hz: Sequence[float],
-    raster_hz: float | None,
-    see: Callable[[Doppler], None],
-    **keys: object,
-) -> None:
-    """Pass each reading to `see`, in time order. `keys` are those of `open_inputs`."""
-    if (known := format_of(path)) and known.trace:
-        carrier_hz, readings = known.trace(path)
+
+@dataclass(frozen=True)
+class Tuning:
+    """The options of ``doppler``, under the names of their flags."""
+
+    carrier: Sequence[float] | None = None
+    raster: float | None = None
+    rate: float | None = None
+    centre: float | None = None
+    start: str | None = None
+    sample_type: str | None = None
+    clock: str | None = None
+    upconverter: float | None = None
+    plot: Path | None = None
+
+
+def trace(paths: Sequence[Path], tuning: Tuning, see: _See) -> bool:
+    """Pass each reading to `see` in time order, and save any plot. False means interrupted."""
+    if tuning.plot:
+        figure.check(tuning.plot)
+    named_hz = tuning.carrier or ()
+    if len(paths) == 1 and (known := format_of(paths[0])) and known.trace:
+        carrier_hz, readings = known.trace(paths[0])
         if others := [hz for hz in named_hz if hz != carrier_hz]:
-            raise InputError(f"{path}: this is of {carrier_hz:.10g} Hz, not {others[0]:.10g}")
-        Map((Doppler,), see).run(readings)
-        return
-    inputs = open_inputs([path], None, None, **keys)
-    feeds = [replace(f, radio=inputs.arrays[0].clocked(f.radio)) for f in inputs.feeds if f.radio]
-    work = _carriers_of(path, feeds, named_hz, raster_hz)
-    asyncio.run(_track(work, _shortening(path, feeds), see))
+            raise InputError(f"{paths[0]}: this is of {carrier_hz:.10g} Hz, not {others[0]:.10g}")
+        picture = _Picture(paths[0].stem)
+        Fork(Map((Doppler,), see), *[picture] * bool(tuning.plot)).run(readings)
+        own, place_deg = picture.traces(), None
+    else:
+        iq = {"rate_hz": tuning.rate, "centre_hz": tuning.centre, "start": tuning.start}
+        keys = {"sample_type": tuning.sample_type, "clock": tuning.clock}
+        inputs = open_inputs(paths, **iq, **keys, upconverter_hz=tuning.upconverter)
+        if not tuning.plot:
+            return run(_track(paths[0], _work(paths[0], inputs, named_hz, tuning.raster), see))
+        own, place_deg = pictured(paths[0], inputs, named_hz, tuning.raster, see)
+    if tuning.plot:
+        if not own:
+            raise InputError(f"{paths[0]}: there is nothing in it to draw")
+        with progress.task("Drawing", None):
+            spectrogram.draw(tuning.plot, own, place_deg)
+    return True
+
+
+def pictured(
+    path: Path, inputs: Inputs, named_hz: Sequence[float], raster_hz: float | None, see: _See
+) -> tuple[list[Trace], Place | None]:
+    """Return each carrier's trace with its spectrogram in full detail, and where it was heard."""
+    work = _work(path, inputs, named_hz, raster_hz)
+    if (count := len({hz for _, own_hz in work for hz in own_hz})) > MAX_CARRIERS_DRAWN:
+        raise InputError(
+            f"up to {MAX_CARRIERS_DRAWN} carriers can be drawn, not {count}: use --carrier"
+        )
+    radio = work[0][0].radio
+    assert radio
+    picture = _Picture(radio.station)
+    if not run(_track(path, work, see, picture)):
+        raise KeyboardInterrupt
+    if not (own := picture.traces()):
+        raise InputError(f"{path}: no minute of it is free of gaps, so there is nothing to draw")
+    return own, radio.position_deg
+
+
+class _Picture(Operator):
+    """Gathers each carrier's readings and columns."""
+
+    accepts = (Doppler, Column)
+
+    def __init__(self, station: str) -> None:
+        self._station = station
+        self._carriers: dict[float, tuple[list[Column], list[Doppler]]] = {}
+
+    def process(self, record: Doppler | Column) -> tuple[()]:
+        columns, readings = self._carriers.setdefault(record.carrier_hz or 0.0, ([], []))
+        columns.append(record) if isinstance(record, Column) else readings.append(record)
+        return ()
+
+    def traces(self) -> list[Trace]:
+        return [
+            Trace(
+                self._station,
+                hz,
+                columns,
+                *np.reshape([(e.time_s, e.doppler_hz) for e in readings], (-1, 2)).T,
+            )
+            for hz, (columns, readings) in sorted(self._carriers.items())
+        ]
 
 
 def _shortening(path: Path, feeds: Sequence[Feed]) -> float:
@@ -66,9 +143,8 @@ def _shortening(path: Path, feeds: Sequence[Feed]) -> float:
     return 1 / (RESOLUTION_HZ * window_s)
 
 
-def _carriers_of(
-    path: Path, feeds: Sequence[Feed], named_hz: Sequence[float], raster_hz: float | None
-) -> list[tuple[Feed, list[float]]]:
+def _work(path: Path, inputs: Inputs, named_hz: Sequence[float], raster_hz: float | None) -> _Work:
+    feeds = [replace(f, radio=inputs.arrays[0].clocked(f.radio)) for f in inputs.feeds if f.radio]
     radios = [feed.radio for feed in feeds if feed.radio]
     if not radios:
         raise InputError(f"{path}: this holds observations already, not IQ samples")
@@ -94,21 +170,34 @@ def _carriers_hz(radio: Radio, named_hz: Sequence[float], raster_hz: float | Non
     return sorted({*on_raster, *filter(radio.hears, named_hz)})
 
 
-async def _track(
-    work: Sequence[tuple[Feed, list[float]]], shorten: float, see: Callable[[Doppler], None]
-) -> None:
+async def _track(path: Path, work: _Work, see: _See, picture: _Picture | None = None) -> bool:
+    """Return whether the recording was read to its end."""
+    feeds = [feed for feed, _ in work]
+    shorten, every = (
+        _shortening(path, feeds),
+        1 + int(np.ptp(span_s(feeds)) / HOP_S / _MOST_COLUMNS),
+    )
+
+    def follow(carrier_hz: float) -> Operator:
+        tracker = Track() if shorten == 1 else Strongest()
+        return (
+            Chain(Thumbnail("", "", carrier_hz, sys.maxsize, every), tracker)
+            if picture
+            else tracker
+        )
+
     graph, troubles, sources, tracks = Graph(), Troubles(), [], []
     for feed, carriers_hz in work:
         assert feed.radio
         sources.append(graph.source(feed.name, feed.batches))
-        front_end = carriers(
-            feed.radio, carriers_hz, lambda _: Track() if shorten == 1 else Strongest(), shorten
+        steps = Chain(
+            monitor(feed.radio, feeds), carriers(feed.radio, carriers_hz, follow, shorten)
         )
-        steps = Chain(Monitor(feed.radio.station), front_end)
         tracks.append(graph.operator(f"{feed.name} front end", steps, sources[-1:]))
-    output = Fork(Map((Doppler,), see), Map((Health,), troubles.see))
+    output = Fork(Map((Doppler,), see), Map((Health,), troubles.see), *filter(None, [picture]))
     graph.operator("output", output, tracks, in_time_order=True)
-    with terminal.progress("Tracking", [feed for feed, _ in work]) as reached:
+    with terminal.progress("Tracking", feeds) as reached:
         graph.operator("progress", Map((Samples,), lambda block: reached(block.time_s)), sources)
         await run_until_signal(graph)
     troubles.warn()
+    return not graph.stopped

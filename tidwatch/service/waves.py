@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from tidwatch import progress
 from tidwatch.errors import InputError
 from tidwatch.instruments.sounding import Sounding, sample_set
 from tidwatch.operators.sounding.event_track import kind
@@ -42,11 +43,13 @@ def find(
     table, quantity = _table(inputs, *span_s)
     samples, paper = sample_set(table, quantity, sounding), grid_name == GridName.PAPER
     grid = paper_grid(samples) if paper else default_grid(samples, sounding.shortest_km)
-    waves = {
+    searches = {
         Rule.GRID: lambda: search(samples, grid, p_value),
         Rule.PAPER: lambda: published.shuffle_rule(samples, grid),
         Rule.FFT: lambda: published.binned_fft(samples),
-    }[rule]()
+    }
+    with progress.task("Searching", None):
+        waves = searches[rule]()
     flagged = [(wave, _flags(wave, samples)) for wave in waves]
     return Found(flagged, samples, grid, rule != Rule.FFT, quantities()[quantity].unit)
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import defaultdict
 from collections.abc import AsyncGenerator, Sequence
 
 from tidwatch.config.array import Array
@@ -28,7 +27,6 @@ def front_ends(
 ) -> list[tuple[Feed, Operator | None]]:
     """Return the feeds that some array needs, each with the steps that its samples take."""
     needed: list[tuple[Feed, list[Operator]]] = []
-    tunings_hz = defaultdict[str, set[float]](set)
     for feed in feeds:
         if feed.radio is None:
             needed.append((feed, []))
@@ -36,20 +34,24 @@ def front_ends(
             end for i in instruments().values() if (end := i.front_end(feed.radio, arrays))
         ]:
             needed.append((feed, made))
-            tunings_hz[feed.radio.station].add(feed.radio.centre_hz)
     radios = [feed.radio for feed in feeds if feed.radio]
-    if radios and not tunings_hz:
+    if radios and not any(made for _, made in needed):
         wanted_hz = [
             hz for i in instruments().values() for a in arrays for hz in i.frequencies_hz(a)
         ]
         raise outside_band(wanted_hz or [hz for a in arrays for hz in a.sought_hz], radios)
 
-    def monitor(radio: Radio) -> Monitor:
-        """One of a station's tunings may clip while the rest are sound."""
-        several = len(tunings_hz[radio.station]) > 1
-        return Monitor(radio.station + f" {frequencies([radio.centre_hz])}" * several)
+    used = [feed for feed, _ in needed]
+    return [
+        (f, Chain(monitor(f.radio, used), Fork(*made)) if f.radio else None) for f, made in needed
+    ]
 
-    return [(f, Chain(monitor(f.radio), Fork(*made)) if f.radio else None) for f, made in needed]
+
+def monitor(radio: Radio, feeds: Sequence[Feed]) -> Monitor:
+    """Name a radio's tuning if its station has several, as one may clip and the rest be sound."""
+    own = (feed.radio for feed in feeds if feed.radio and feed.radio.station == radio.station)
+    several = any(each.centre_hz != radio.centre_hz for each in own)
+    return Monitor(radio.station + f" {frequencies([radio.centre_hz])}" * several)
 
 
 def add_front_ends(graph: Graph, feeds: Sequence[Feed], arrays: Sequence[Array]) -> list[Node]:
@@ -71,8 +73,15 @@ def outside_band(carriers_hz: Sequence[float], radios: Sequence[Radio]) -> Input
         return InputError(
             f"which carrier? Give --carrier, or 'carrier_hz'; the samples span {bands}"
         )
-    wanted = ", ".join(f"{carrier_hz:.10g}" for carrier_hz in carriers_hz)
-    return InputError(f"the carrier at {wanted} Hz is outside the band: the samples span {bands}")
+    named = ", ".join(f"{carrier_hz:.10g}" for carrier_hz in carriers_hz)
+    return InputError(f"the carrier at {named} Hz is outside the band: the samples span {bands}")
+
+
+def wanted(array: Array, row: Observation) -> Observation | None:
+    """Return an observation as an array's detector takes it, or None if it does not."""
+    # A store may hold carriers that are no longer named, and rows that name none.
+    dropped = row.station in array.exclude or (array.carrier_hz and not array.takes(row.carrier_hz))
+    return None if dropped else array.labelled(row)
 
 
 def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
@@ -84,11 +93,7 @@ def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
 
     def if_wanted(observation: Observation) -> Observation | None:
         array = watched.get(observation.array)
-        if not array or observation.station in array.exclude:
-            return None
-        # A store may hold carriers that are no longer named, and rows that name none.
-        dropped = array.carrier_hz and not array.takes(observation.carrier_hz)
-        return None if dropped else array.labelled(observation)
+        return wanted(array, observation) if array else None
 
     def key(record: Observation | Tick) -> tuple[str, str] | None:
         return None if isinstance(record, Tick) else (record.array, record.quantity)

@@ -1,12 +1,15 @@
-"""The public form of an event, which is the same on standard output and on MQTT."""
+"""The public form of events and readings: the same on standard output, on MQTT and in Python."""
 
 import json
+import math
 from typing import Any
 
 from tidwatch.stream import utc
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Doppler, Event
 
 SCHEMA = 1
+READING_FIELDS = ("time", "carrier_hz", "doppler_hz", "snr_db")
+_EXACT = ("carriers_hz", "carrier_hz")
 _IDENTITY = ("id", "status", "kind", "scale", "array", "instrument", "stations")
 _MEASURES = (
     *("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg", "period_s"),
@@ -27,6 +30,21 @@ def event_fields(event: Event) -> dict[str, Any]:
     }
 
 
+def reading_cells(reading: Doppler) -> dict[str, str]:
+    """Return a Doppler reading's public fields, as text. What is not known is empty."""
+    snr = "" if math.isnan(reading.snr_db) else f"{reading.snr_db:.1f}"
+    time = utc.iso(reading.time_s, milliseconds=True)
+    cells = time, f"{reading.carrier_hz:.12g}", f"{reading.doppler_hz:.4f}", snr
+    return dict(zip(READING_FIELDS, cells, strict=True))
+
+
+def reading_line(reading: Doppler) -> str:
+    """Return a Doppler reading as one line of JSON."""
+    cells = reading_cells(reading)
+    cells["time"] = f'"{cells["time"]}"'
+    return "{" + ", ".join(f'"{name}": {cell or "null"}' for name, cell in cells.items()) + "}"
+
+
 def json_line(fields: dict[str, Any]) -> str:
     """Return one line of strict JSON, with measured numbers to five significant digits."""
     return json.dumps(_rounded(fields), allow_nan=False)
@@ -34,9 +52,7 @@ def json_line(fields: dict[str, Any]) -> str:
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {
-            key: each if key == "carriers_hz" else _rounded(each) for key, each in value.items()
-        }
+        return {key: each if key in _EXACT else _rounded(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_rounded(each) for each in value]
     return float(f"{value:.5g}") if isinstance(value, float) else value

@@ -15,6 +15,8 @@ def name(event: Event) -> str:
     """Return what an event is, such as "medium-scale TID"."""
     if event.kind == "tid":
         return f"{event.scale}-scale TID" if event.scale else "TID"
+    if event.kind == "candidate":
+        return "candidate"
     return "simultaneous motion" if event.kind == "simultaneous" else "terminator wave"
 
 

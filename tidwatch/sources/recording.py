@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from tidwatch import registry
+from tidwatch import progress, registry
 from tidwatch.config.array import Array
 from tidwatch.config.node import Config, Source
 from tidwatch.config.places import Position
@@ -90,7 +90,7 @@ class Format:
     Formats are tried from the least `vagueness` up, and one is `implied` by a source's keys if none
     recognises its file. `trace` gives the carrier and the readings of a file that holds one Doppler
     trace. `series` tells quickly what a file of observations holds at fixed points. `writers` are
-    named as in ``simulate --format``.
+    named as in ``simulate --format``. A file that names its `arrays` is not sought in folders.
     """
 
     name: str
@@ -100,6 +100,7 @@ class Format:
     implied: Callable[[Recording], object] = lambda source: False
     trace: Callable[[Path], tuple[float, Iterable[Doppler]]] | None = None
     series: Callable[[Recording, Array], Iterable[Series]] = lambda source, array: ()
+    arrays: Callable[[Path], list[str]] | None = None
     writers: Mapping[str, Writer] = field(default_factory=dict)
 
 
@@ -137,9 +138,10 @@ def open_recordings(
         for source in sources
         for path, known in _find(source)
     }
-    files, roster = found.values(), roster or Roster(array)
+    files, roster = list(found.values()), roster or Roster(array)
     chosen = roster.admit(each for source, known in files for each in known.series(source, array))
-    feeds = joined(feed for source, known in files for feed in known.read(source, chosen))
+    opened = (known.read(source, chosen) for source, known in progress.through("Opening", files))
+    feeds = joined(chain.from_iterable(opened))
     if radios := [feed.radio for feed in feeds if feed.radio]:
         roster.admit(Series(name) for radio in radios for name in _stations(radio, array))
     return feeds
@@ -178,7 +180,7 @@ def _find(source: Recording) -> list[tuple[Path, Format]]:
 def _below(folder: Path, skipped: list[Path], depth: int = 0) -> Iterator[tuple[Path, Format]]:
     for path in _inside(folder, depth):
         if known := format_of(path):
-            yield path, known
+            yield from [(path, known)] * (not known.arrays)
         elif _LOOKS_LIKE_DATA.search(path.name):
             skipped.append(path)
         else:
@@ -207,7 +209,12 @@ def _followed(source: Recording, array: Array, roster: Roster) -> Feed:
             yield from files(each, depth + 1)
 
     def read(path: Path) -> Iterator[Record]:
-        if path == source.path or _LOOKS_LIKE_DATA.search(path.name) or format_of(path):
+        known = format_of(path)
+        if (
+            path == source.path
+            or _LOOKS_LIKE_DATA.search(path.name)
+            or (known and not known.arrays)
+        ):
             for feed in open_recordings([source.model_copy(update={"path": path})], array, roster):
                 if feed.radio or not isinstance(feed.batches, Iterable):
                     raise InputError(f"{path}: only observations can be followed, and this is IQ")

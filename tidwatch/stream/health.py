@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from typing import Self
 
 REPORT_S = 600.0  # Often enough to show that a fault stands, and seldom enough to store.
+HARMLESS = ("ok", "offset")  # The states in which a subject does its job.
 
 
 class Part(StrEnum):

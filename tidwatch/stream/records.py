@@ -249,7 +249,8 @@ class Candidate:
 class Sensitivity:
     """The `amplitude` at which nine in ten waves would alert, in the noise since `start_s`.
 
-    It holds for four cycles of `period_s`, in any direction, between the two `speeds_m_s`.
+    It holds for four cycles of `period_s`, in any direction, between the two `speeds_m_s`. Of
+    several carriers, each is judged alone, on the `stations` that hear it.
     """
 
     array: str
@@ -259,3 +260,4 @@ class Sensitivity:
     amplitude: float
     speeds_m_s: tuple[float, float]
     carrier_hz: float | None = None
+    stations: int = 1

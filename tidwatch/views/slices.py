@@ -6,31 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from tidwatch.errors import InputError, require
 from tidwatch.science.sounding.grid import tallest
 from tidwatch.science.sounding.periodogram import periodogram
 from tidwatch.science.sounding.samples import SampleSet
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.science.types import Floats
-from tidwatch.views import text
+from tidwatch.views import figure, text
 from tidwatch.views.waves import Found
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _SIDE = 151  # Odd, so that a point lies at zero; about one to three pixels.
 _PHASE_BINS = 24  # Enough to show a crest's shape.
 _AXES = (
     ("cycles an hour", 3600),
     *((f"{way}, cycles per 1,000 km", 1000) for way in ("up", "east", "north")),
 )
-
-
-def check(path: Path) -> None:
-    """Refuse a plot that could not be saved, before the search is made."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
-    if not path.absolute().parent.is_dir():
-        raise InputError(f"{path.parent}: there is no such folder")
-    require("matplotlib", extra="plots")
 
 
 def draw(path: Path, found: Found) -> None:
@@ -45,10 +34,8 @@ def draw(path: Path, found: Found) -> None:
     planes = list(itertools.combinations(varying, min(2, len(varying))))
     across = min(len(planes) + 1, 4)
     down = -(-(len(planes) + 1) // across)
-    figure = require("matplotlib.figure", extra="plots").Figure(
-        (3.8 * across, 3.4 * down + 0.4), layout="constrained"
-    )
-    panels = [figure.add_subplot(down, across, at + 1) for at in range(len(planes) + 1)]
+    drawing = figure.new(3.8 * across, 3.4 * down + 0.4)
+    panels = [drawing.add_subplot(down, across, at + 1) for at in range(len(planes) + 1)]
     fine = [np.linspace(axis.min(), axis.max(), _SIDE) for axis in grid]
     slices = []
     for plane in planes:
@@ -69,10 +56,10 @@ def draw(path: Path, found: Found) -> None:
         panel.set_ylabel(_AXES[plane[1]][0])
         panel.axhline(peak[plane[1]] * _AXES[plane[1]][1], color="0.7", linewidth=0.6)
     if len(varying) > 1:
-        figure.colorbar(image, ax=panels, label=f"amplitude, {unit}", shrink=0.8)
+        drawing.colorbar(image, ax=panels, label=f"amplitude, {unit}", shrink=0.8)
     _fold(panels[-1], samples, peak, unit)
-    figure.suptitle(title)
-    figure.savefig(path, dpi=110)
+    drawing.suptitle(title)
+    drawing.savefig(path, dpi=110)
 
 
 def _title(wave: Wave) -> str:

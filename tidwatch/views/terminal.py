@@ -2,22 +2,32 @@
 
 import logging
 import math
+import shutil
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from tidwatch.sinks.jsonlines import event_fields, json_line
+from tidwatch.progress import task
+from tidwatch.sinks.jsonlines import (
+    READING_FIELDS,
+    event_fields,
+    json_line,
+    reading_cells,
+    reading_line,
+)
+from tidwatch.sinks.summary import name
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.health import Health, Subject
 from tidwatch.stream.records import Doppler, Event
 from tidwatch.views import text
+from tidwatch.views.summary import Summary
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +70,52 @@ def print_events(events: Sequence[Event], *, as_json: bool) -> None:
         print_table(("array", "kind", *times, *measures), [_row(event) for event in events])
 
 
+def explain(summaries: Sequence[Summary]) -> None:
+    """Tell on standard error what each array heard, and what it could have found."""
+    for each in summaries:
+        print(f"{each.name}, {text.span(*each.span_s)} UTC: {each.verdict}.", file=sys.stderr)
+        print(_titled(each.explanations()), file=sys.stderr)
+
+
+def print_measurement(wave: Event, *, as_json: bool) -> None:
+    """Print what ``measure`` has found."""
+    if as_json:
+        print_events([wave], as_json=True)
+        return
+    speed, towards, period = text.motion(wave)
+    because, carriers = wave.details["rejected_because"], text.carriers(wave)
+    aliases = (
+        f"{each['speed_m_s']:.0f} m/s towards {text.towards(each['azimuth_deg'], None)}"
+        + (f" (coherence {each['coherence']:.2f})" if each["coherence"] else "")
+        for each in wave.details["aliases"]
+    )
+    lines = {
+        "Speed": f"{speed} m/s" if wave.speed_m_s else "none that can be measured",
+        "Towards": towards,
+        "Period": period,
+        "Amplitude": text.amplitude(wave) + f"; seen on {carriers}" * bool(carriers),
+        "Coherence": f"{wave.coherence or 0:.2f} at {text.count(len(wave.stations), 'station')}",
+        "Significance": f"p = {wave.details['p_value']:.1g}, the chance that noise gives as much",
+        "Aliases": "; ".join(aliases) or "none",
+        "Flags": " ".join(wave.flags) or "none",
+        "Alert": f"no; {because}" if because else f"yes, at {text.clock(wave.detected_at_s)}",
+    }
+    when = text.span(wave.start_s, wave.end_s or wave.time_s)
+    print(f"{wave.array}, {when} UTC: a {name(wave)}. Intervals are 95 %.")
+    print(_titled(lines.items()))
+
+
+def _titled(lines: Iterable[tuple[str, str]]) -> str:
+    """Set sentences beside their titles. Only a terminal has an edge to wrap them at."""
+    width = shutil.get_terminal_size().columns if sys.stderr.isatty() else sys.maxsize
+    return "\n".join(
+        textwrap.fill(
+            f"  {title:14}{line}", width, subsequent_indent=" " * 16, break_on_hyphens=False
+        )
+        for title, line in lines
+    )
+
+
 def news(*, as_json: bool) -> Callable[[Event], None]:
     """Return a printer of changes in events. People get an update only if it raises an alert."""
     alerts: set[str] = set()
@@ -77,18 +133,14 @@ def news(*, as_json: bool) -> Callable[[Event], None]:
 @contextmanager
 def readings(*, as_json: bool) -> Iterator[Callable[[Doppler], None]]:
     """Yield a printer of Doppler readings. The header waits, so that a refusal prints nothing."""
-    names, rows = ("time", "carrier_hz", "doppler_hz", "snr_db"), 0
+    names, rows = READING_FIELDS, 0
 
     def see(reading: Doppler) -> None:
         nonlocal rows
-        time = utc.iso(reading.time_s, milliseconds=True)
-        carrier, shift = f"{reading.carrier_hz:.12g}", f"{reading.doppler_hz:.4f}"
-        snr = "" if math.isnan(reading.snr_db) else f"{reading.snr_db:.1f}"
         if as_json:
-            pairs = zip(names, (f'"{time}"', carrier, shift, snr or "null"), strict=True)
-            print("{" + ", ".join(f'"{name}": {value}' for name, value in pairs) + "}")
+            print(reading_line(reading))
         else:
-            print(f"{','.join(names)}\n" * (not rows) + f"{time},{carrier},{shift},{snr}")
+            print(f"{','.join(names)}\n" * (not rows) + ",".join(reading_cells(reading).values()))
         rows += 1
 
     yield see
@@ -136,18 +188,14 @@ def _row(event: Event) -> list[str]:
 
 @contextmanager
 def progress(label: str, feeds: Sequence[Feed]) -> Iterator[Callable[[float], None]]:
-    """Show a bar on a terminal's standard error; call the result with the event time reached.
-
-    With no recorded feeds, call it with the share that is done.
-    """
+    """Show how far a replay has got; call the result with each event time that it reaches."""
     start_s, end_s = span_s(feeds) if any(feed.span_s for feed in feeds) else (0.0, 1.0)
-    with Progress(
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=sys.stdout.isatty(),
-        disable=not sys.stderr.isatty(),
-    ) as bar:
-        task = bar.add_task(label, total=end_s - start_s)
-        yield lambda time_s: bar.update(
-            task, completed=max(time_s - start_s, bar.tasks[0].completed)
-        )
+    reached_s = start_s
+
+    def reach(time_s: float) -> None:
+        nonlocal reached_s
+        if time_s > reached_s:
+            done((reached_s := time_s) - start_s)
+
+    with task(label, end_s - start_s) as done:
+        yield reach

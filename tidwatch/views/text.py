@@ -58,6 +58,17 @@ def carriers(event: Event) -> str:
     return frequencies(event.details.get("carriers_hz") or ())
 
 
+def count(number: int, noun: str) -> str:
+    """Return text such as "1 TID" or "2 TIDs"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def span(start_s: float, end_s: float) -> str:
+    """Return two times in UTC, the second without its date if that is the same."""
+    start, end = moment(start_s), moment(end_s)
+    return f"{start} to {end.removeprefix(start[:11])}"
+
+
 def clock(time_s: float | None) -> str:
     """Return the hour and minute in UTC."""
     return UNKNOWN if time_s is None else utc.iso(time_s)[11:16]

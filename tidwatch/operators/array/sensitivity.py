@@ -64,5 +64,11 @@ class Judge(Operator):
         )
         span_s = traces.time_s, traces.time_s - window * traces.step_s
         return Sensitivity(
-            traces.array, *span_s, band.period_s, _MARGIN * amplitude, speeds_m_s, carrier_hz
+            traces.array,
+            *span_s,
+            band.period_s,
+            _MARGIN * amplitude,
+            speeds_m_s,
+            carrier_hz,
+            len(recent),
         )

@@ -38,7 +38,7 @@ def best_wave(
         for fit in _ranked([*fits, *_over_the_span(last, span_s[0])], limit_per_day):
             seen_s = fit.time_s - fit.window_s, last.time_s
             if measured := Measurement.of(last, fit, slowness_of(fit), [fit.period_s], seen_s):
-                return _described(measured, fit, limit_per_day, watch_points)
+                return _described(measured, fit, span_s[1] - span_s[0], limit_per_day, watch_points)
     raise InputError("three stations that do not stand in a line must share a whole period")
 
 
@@ -64,6 +64,7 @@ def _ranked(fits: list[Slowness], limit_per_day: float) -> list[Slowness]:
 def _described(
     measured: Measurement,
     fit: Slowness,
+    length_s: float,
     limit_per_day: float,
     watch_points: Mapping[str, geometry.Place],
 ) -> Event:
@@ -80,5 +81,7 @@ def _described(
         for each in found.aliases()
     ]
     flags = (*["few_cycles"] * (found.cycles < _FEW_CYCLES), *wave.flags)
-    wave = replace(wave, flags=flags, details={**wave.details, "aliases": aliases})
+    p_value = max(-math.expm1(-fit.noise_per_day * length_s / 86400), 1e-9)
+    details = {**wave.details, "aliases": aliases, "p_value": p_value}
+    wave = replace(wave, flags=flags, details=details)
     return describe.candidate(wave, weakness(fit, limit_per_day) or "")

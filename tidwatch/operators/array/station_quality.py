@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from tidwatch.science import geometry
 from tidwatch.science.types import Floats, Mask
-from tidwatch.stream.health import REPORT_S, Health, Part, Subject
+from tidwatch.stream.health import HARMLESS, REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Silence, Traces
 
@@ -86,7 +86,7 @@ class StationQuality(Operator):
         for (name, state), age_s in zip(self._states.items(), ages_s.min(axis=0), strict=True):
             station = Subject(Part.STATION, name)
             yield Health(station, traces.time_s, state, traces.array, {"age_s": float(age_s)})
-        usable = [state in ("ok", "offset") for state in self._states.values()]
+        usable = [state in HARMLESS for state in self._states.values()]
         _, positions_m = geometry.layout(traces.places_deg)
         state = "ok" if geometry.spans_a_plane(positions_m[usable]) else _why_blind(sum(usable))
         whole = Subject(Part.ARRAY, traces.array)

@@ -45,7 +45,7 @@ class Detect(Operator):
         self._limit = false_alarms_per_day
         self._reporter, self._begun = Reporter(), False
         self._warming: list[Health] = []  # Why no window has been searched yet.
-        self._unjudged: Iterable[Sensitivity] = ()
+        self._unjudged: Iterable[Sensitivity] = ()  # Worked out only when it is read.
         self._judged_s = 0.0
 
     def process(self, record: Window | Silence) -> Iterator[Record]:

@@ -50,10 +50,11 @@ def _measured_degrees_of_freedom(traces: Floats, window: int) -> float:
 
 def residual_degrees_of_freedom(filtered: Floats, lags: Floats, window: int) -> float:
     """Return `dof` for what is left of band-passed traces without a wave of these lags."""
-    if np.count_nonzero(heard := filtered[:, -window:].any(axis=1)) < 2:
+    aligned = beam.align(filtered, lags)
+    sizes = np.linalg.norm(aligned[:, -window:], axis=1)
+    if np.count_nonzero(heard := filtered[:, -window:].any(axis=1) & (sizes > 1e-100)) < 2:
         return math.inf
-    aligned = beam.align(filtered[heard], lags[heard])
-    aligned /= np.linalg.norm(aligned[:, -window:], axis=1, keepdims=True) + 1e-150
+    aligned = aligned[heard] / sizes[heard, None]
     return _measured_degrees_of_freedom(aligned - aligned.mean(axis=0), window)
 
 

@@ -21,6 +21,7 @@ _ALIASES = {
     "sigma": "",
     "snr_db": "",
     "carrier_hz": "",
+    "is_reference": "",
 }
 _NAMES = {each: name for name, others in _ALIASES.items() for each in (name, *others.split())}
 

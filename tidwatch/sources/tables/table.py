@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache, partial
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
+from typing import TextIO
 
 from tidwatch.config.array import Array
 from tidwatch.config.roster import Series
@@ -108,7 +109,10 @@ class _Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the number and the cells of each line below the header that holds any."""
         width, number = len(self._header.columns), self._header.line
-        needed = max(self._at[name] for name in self._at.keys() - {"sigma", "snr_db"}) + 1
+        needed = (
+            max(self._at[name] for name in self._at.keys() - {"sigma", "snr_db", "is_reference"})
+            + 1
+        )
 
         def lines(file: Iterable[str]) -> Iterator[str]:
             nonlocal number
@@ -151,7 +155,7 @@ class _Table:
         row = Observation(
             *(self._array.name, station, self._time_s(self._time(cells)), self._quantity, value),
             *(lat_deg, lon_deg, alt_km, sigma, self._number(cells, "snr_db")),
-            reference=reference,
+            reference=reference or bool(self._number(cells, "is_reference")),
             carrier_hz=None if self._array.transmitters else carrier_hz,
         )
         return self._array.labelled(row)
@@ -220,13 +224,22 @@ def _note_midpoints(path: Path) -> None:
 def write(path: Path, quantity: str, observations: Iterable[Observation]) -> None:
     """Save observations of one quantity."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        extras = ["alt_km", "sigma", *["carrier_hz"] * (quantity == "doppler_hz")]
-        writer.writerow(["time", "station", "lat", "lon", quantity, *extras])
-        for row in observations:
-            numbers = (row.lat_deg, row.lon_deg, row.value, *(getattr(row, n) for n in extras))
-            cells = ("" if number is None else f"{number:.9g}" for number in numbers)
-            writer.writerow([utc.iso(row.time_s, milliseconds=True), row.station, *cells])
+        write_to(file, quantity, observations)
+
+
+def write_to(file: TextIO, quantity: str, observations: Iterable[Observation]) -> None:
+    """Write observations of one quantity to an open file."""
+    writer = csv.writer(file, lineterminator="\n")
+    extras = [
+        "alt_km",
+        "sigma",
+        *["carrier_hz", "snr_db", "is_reference"] * (quantity == "doppler_hz"),
+    ]
+    writer.writerow(["time", "station", "lat", "lon", quantity, *extras])
+    fields = attrgetter("lat_deg", "lon_deg", "value", *(n.removeprefix("is_") for n in extras))
+    for row in observations:
+        cells = ("" if number is None else f"{number:.9g}" for number in fields(row))
+        writer.writerow([utc.iso(row.time_s, milliseconds=True), row.station, *cells])
 
 
 # Other programs' text may look like a table too.

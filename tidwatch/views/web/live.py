@@ -10,8 +10,9 @@ from tidwatch.store import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.quantity import quantities
 from tidwatch.stream.radio import frequencies
-from tidwatch.stream.records import Event, Lag, Observation
+from tidwatch.stream.records import FADING, Candidate, Event, Lag, Observation, Sensitivity
 from tidwatch.views import text
+from tidwatch.views.summary import best_candidate, closest_miss, usual_sensitivity, would_find
 from tidwatch.views.web import health, maps, tables, traces
 from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
 from tidwatch.views.web.snapshot import Snapshot, extent_s
@@ -20,15 +21,18 @@ _STALE_S = 600.0  # As long as an array waits for a station.
 _AHEAD_S = 600.0  # Data from further in the future has a wrong clock, and must not move the page.
 _RECENT_S = 7 * 86400.0  # Longer would slow each drawing, and reports serve for the past.
 _LISTED = 12  # What fits beside the plots.
+_JUDGED_S = 3 * 3600.0  # The sensitivity is that of the last few reports.
+_TITLES = {"tid": "TID passing ", "fading": "TID fading ", "blind": "Blind: "}
 
 
 @dataclass(frozen=True)
 class _State:
-    """An array's state: a class, a sentence, and a line to go under it."""
+    """An array's state: a class, a sentence, and lines to go under it."""
 
     style: str
     sentence: str
     aside: str = ""
+    reasons: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -75,16 +79,24 @@ class Live:
             used_hz = event.details.get("carriers_hz") if event else None
             snapshot = snapshot.on([carrier_hz] if carrier_hz else used_hz or ())
             state = self._hindrance(array, snapshot, newest_s) or _state(array, event, own, reports)
+            if state.style == "quiet" and self.arrays[array]:
+                state = replace(state, reasons=self._reasons(array, snapshot, own))
             board = self._board(array, snapshot, shown, recent)
         board = join(board, health.panel(snapshot, reports, self.now_s or newest_s or 0.0))
         carriers = _carriers(array, snapshot) if snapshot else None
         header = self._header(array, passing, carriers, newest_s, stale=state.style == "stale")
-        told = tag("div", tag("h1", state.sentence), tag("p", state.aside), role="status")
+        told = tag(
+            "div",
+            tag("h1", state.sentence),
+            tag("p", state.aside),
+            [tag("p.reason", each) for each in state.reasons],
+            role="status",
+        )
         hero = tag(f"div.hero.{state.style}", told, tables.tiles(event) if event else None)
         body = tag(
             "body.live", tag("p.lost", hidden="", role="alert"), tag("main", header, hero, board)
         )
-        title = f"{'TID passing ' if state.style == 'tid' else ''}{array} · tidwatch"
+        title = f"{_TITLES.get(state.style, '')}{array} · tidwatch"
         return document(title, body, scripted=True)
 
     def _events(self) -> list[Event]:
@@ -116,8 +128,20 @@ class Live:
         sky = [each for each in snapshot.series if not each.reference] or snapshot.series
         if len({each.name for each in sky}) < 3:
             aside = "A wave's speed and direction take three."
-            return _State("trouble", f"Too few stations of {array} are heard here.", aside)
+            return _State(
+                "blind", f"{array} is blind: too few of its stations are heard here.", aside
+            )
         return None
+
+    def _reasons(self, array: str, snapshot: Snapshot, events: Sequence[Event]) -> list[str]:
+        """Say how large a wave a quiet array would find, and what came closest."""
+        (first_s, last_s), unit = snapshot.span_s, snapshot.quantity.unit
+        judged = self.store.between(Sensitivity, last_s - _JUDGED_S, self._horizon_s, array=array)
+        reasons = [f"Would find: {would_find(usual_sensitivity(judged, events), unit)}."]
+        candidates = self.store.between(Candidate, first_s, self._horizon_s, array=array)
+        if closest := best_candidate(candidates, events):
+            reasons.append(f"Closest miss: {closest_miss(closest)}.")
+        return reasons
 
     def _header(
         self,
@@ -193,14 +217,16 @@ def _state(
     array: str, event: Event | None, events: Sequence[Event], reports: Sequence[Health]
 ) -> _State:
     if event and event.is_alert and event.status != "ended":
-        clauses = f"A {summary.name(event)} is passing {array}", summary.heading(event)
+        fading = FADING in event.flags
+        verb = "is fading at" if fading else "is passing"
+        clauses = f"A {summary.name(event)} {verb} {array}", summary.heading(event)
         start, detected = text.clock(event.start_s), text.clock(event.detected_at_s)
         doubt = " Another velocity fits as well." if "ambiguous" in event.flags else ""
         aside = f"It began at {start} UTC, and was detected at {detected}.{doubt}"
-        return _State("tid", f"{', '.join(filter(None, clauses))}.", aside)
+        return _State("fading" if fading else "tid", f"{', '.join(filter(None, clauses))}.", aside)
     for report in reports:
         if report.subject.is_array and report.state != "ok":
-            return _State("trouble", f"{array} cannot see waves: {report.state}.")
+            return _State("blind", f"{array} is blind: {report.state}.", "A TID would go unseen.")
     return _State("quiet", f"No TID is passing {array}.", _before(event, events))
 
 

@@ -11,6 +11,7 @@ from tidwatch.science.array.fk import fk_map
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event
 from tidwatch.views import text
+from tidwatch.views.web import coasts
 from tidwatch.views.web.markup import Markup, card, tag
 from tidwatch.views.web.plot import Axis, Plot, key, round_step
 from tidwatch.views.web.raster import COHERENCE
@@ -48,7 +49,10 @@ def plan(snapshot: Snapshot, event: Event | None) -> Markup:
     """Draw the points that the stations sense, and a wave's crests and direction over them."""
     positions_km = snapshot.positions_m(snapshot.elements) / 1e3
     plot = square(1.5 * max(float(np.abs(positions_km).max()), 1), "east, km", "north, km")
-    marks = list(_wave(plot, event)) if event else []
+    # Rounded, so that the lines are worked out once while a line of sight drifts a little.
+    lat_deg, lon_deg = (round(each, 2) for each in snapshot.centre_deg)
+    coasts_km = coasts.around((lat_deg, lon_deg), round_step(plot.x.high))
+    marks = [plot.line("coast", *coasts_km.T), *(_wave(plot, event) if event else ())]
     marks.append(plot.dots("other", *positions_km.T))
     placed = zip(snapshot.elements, positions_km, strict=True)
     sites = [(each.name, place_km) for each, place_km in placed if each in snapshot.featured]
@@ -57,7 +61,6 @@ def plan(snapshot: Snapshot, event: Event | None) -> Markup:
         marks.append(plot.dots(f"site.{snapshot.colour(name)}", [east], [north]))
         if side := _free_side(np.array([east, north]) / plot.x.high, name, taken):
             marks.append(plot.text(f"name.{side}", east, north, name))
-    lat_deg, lon_deg = snapshot.centre_deg
     centre = f"{abs(lat_deg):.1f}°{'NS'[lat_deg < 0]} {abs(lon_deg):.1f}°{'EW'[lon_deg < 0]}"
     return card("plan", "Stations", f"about {centre}", plot.chart("square", plot.draw(marks)))
 

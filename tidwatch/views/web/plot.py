@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -46,14 +46,18 @@ class Axis:
         return cls(low, high, title, [(value, number(value)) for value in values])
 
     @classmethod
-    def clock(cls, start_s: float, end_s: float) -> Self:
-        """Return an axis of UTC."""
-        least_min = (end_s - start_s) / 60 / 6
+    def clock(cls, start_s: float, end_s: float, most: float = 6) -> Self:
+        """Return an axis of UTC, with up to about `most` ticks."""
+        least_min = (end_s - start_s) / 60 / most
         days_min = 1440 * math.ceil(least_min / 1440)
         step_min = next((each for each in _CLOCK_STEPS_MIN if each >= least_min), days_min)
         shown = slice(11, 16) if step_min < 1440 else slice(5, 10)
         ticks = [(t, utc.iso(t)[shown]) for t in _multiples(60.0 * step_min, start_s, end_s)]
         return cls(start_s, end_s, f"UTC, from {utc.iso(start_s)[:10]}", ticks)
+
+    def without_edge_ticks(self) -> Self:
+        """Leave out the ticks that would run into those of the next plot in a stack."""
+        return replace(self, ticks=[t for t in self.ticks if 0.1 < self.share(t[0]) < 0.9])
 
     def share(self, values: ArrayLike) -> Floats:
         """Return how far along the axis values lie, from 0 to 1."""
@@ -70,6 +74,10 @@ class Plot:
 
     x: Axis
     y: Axis
+
+    @property
+    def ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        return (self.x.low, self.x.high), (self.y.low, self.y.high)
 
     def _at(self, x: float, y: float) -> tuple[str, str]:
         return f"{100 * self.x.share(x):.2f}%", f"{100 - 100 * self.y.share(y):.2f}%"

@@ -1,17 +1,20 @@
-"""The report: stored events and their climatology, as one file that needs no network."""
+"""The report: recordings, events and their climatology, as one file that needs no network."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
+from tidwatch.science.geometry import Place
 from tidwatch.sinks import summary
 from tidwatch.store import Store
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views import text
-from tidwatch.views.web import maps, tables, traces
+from tidwatch.views.summary import Summary
+from tidwatch.views.trace import Trace
+from tidwatch.views.web import maps, overview, tables, traces
 from tidwatch.views.web.climate import climatology
-from tidwatch.views.web.markup import Markup, card, document, table, tag, wordmark
+from tidwatch.views.web.markup import Content, Markup, card, document, table, tag, wordmark
 from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 
 MOST_FIGURES = 200  # Keeps the file to a size that a browser opens at once.
@@ -20,31 +23,62 @@ _FEW = 10  # With fewer events, a histogram says nothing.
 _USUAL_PERIOD_S = 1800.0  # A medium-scale TID's, for an event that has none.
 
 
-def report(store: Store, events: Sequence[Event], drawn: Callable[[float], None]) -> bytes:
-    """Return the report on some of a store's events. `drawn` is told the share that is done."""
+def report(
+    store: Store,
+    events: Sequence[Event],
+    drawn: Callable[[float], object],
+    summaries: Sequence[Summary] = (),
+) -> bytes:
+    """Return the report on some of a store's events, and on the replay that has `summaries`.
+
+    `drawn` is told the share that is done.
+    """
     ranked = sorted(events, key=lambda event: (not event.is_alert, -event.start_s))
     chosen = sorted(ranked[:MOST_FIGURES], key=lambda event: (not event.is_alert, event.start_s))
     anchors = {event.id: f"event-{number}" for number, event in enumerate(chosen, 1)}
+    overviews = [tag("article", overview.array(store, each)) for each in summaries]
     figures = []
     for event in chosen:
         figures.append(tag("article", _figure(store, event), id=anchors[event.id]))
         drawn(len(figures) / len(chosen))
     climates = list(_climates(events))
-    title, span = _headline(events)
+    title, span = _headline(events) if events or not summaries else _silence(summaries)
+    if events and summaries:
+        ends_s = [end_s for each in summaries for end_s in each.span_s]
+        span = f"{text.span(min(ends_s), max(ends_s))} UTC"
     note = "intervals are 95 %"
     if len(events) > MOST_FIGURES:
         note += f"; {MOST_FIGURES} of {len(events)} have a figure, the newest alerts first"
     in_order = sorted(events, key=lambda event: event.start_s)
     listing = tables.listing(in_order, lambda e: f"#{anchors[e.id]}" if e.id in anchors else None)
-    main = tag(
-        "main",
-        tag("header", wordmark(), tag("span", f"version {version('tidwatch')}")),
-        tag("div.hero", tag("div", tag("h1", title), tag("p", span))),
+    return _page(
+        title,
+        span,
         card("events", "Events", note, listing) if events else None,
+        overviews,
         # Statistics lead once there are enough events for them to say something.
         (climates, figures) if len(events) > _FEW else (figures, climates),
     )
-    return document(f"{title} · tidwatch", tag("body.report", main))
+
+
+def station_report(own: Sequence[Trace], place_deg: Place | None) -> bytes:
+    """Return the report on one station's carriers. Daylight is that at `place_deg`."""
+    span_s = min(each.span_s[0] for each in own), max(each.span_s[1] for each in own)
+    aside = "One station shows a wave's period and size; its speed and direction take three."
+    figures = overview.one_station(own, place_deg, "Doppler", "Hz")
+    return _page(own[0].name, f"{text.span(*span_s)} UTC. {aside}", figures)
+
+
+def _page(title: str, aside: str, *contents: Content) -> bytes:
+    header = tag("header", wordmark(), tag("span", f"version {version('tidwatch')}"))
+    hero = tag("div.hero", tag("div", tag("h1", title), tag("p", aside)))
+    return document(f"{title} · tidwatch", tag("body.report", tag("main", header, hero, contents)))
+
+
+def _silence(summaries: Sequence[Summary]) -> tuple[str, str]:
+    if all(each.blind_share > 0.999 for each in summaries):
+        return "No direction could be measured", "So nothing here says that the sky was quiet."
+    return "No events", "Below is what was heard, and how large a wave would have been found."
 
 
 def _headline(events: Sequence[Event]) -> tuple[str, str]:
@@ -53,22 +87,18 @@ def _headline(events: Sequence[Event]) -> tuple[str, str]:
     tids = sum(event.kind == "tid" for event in events)
     arrays = sorted({event.array for event in events})
     where = ", ".join(arrays) if len(arrays) <= 4 else f"{len(arrays)} arrays"
-    others = f" and {_count(len(events) - tids, 'other event')}" if len(events) > tids else ""
+    others = f" and {text.count(len(events) - tids, 'other event')}" if len(events) > tids else ""
     first_s = min(event.start_s for event in events)
     last_s = max(extent_s(event)[1] for event in events)
     span = f"{text.moment(first_s)} to {text.moment(last_s)} UTC"
-    return f"{_count(tids, 'TID')}{others} at {where}", span
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return f"{text.count(tids, 'TID')}{others} at {where}", span
 
 
 def _climates(events: Sequence[Event]) -> Iterator[Markup]:
     """Instruments see different waves, so each array has statistics of its own."""
     for array in sorted({event.array for event in events if event.kind == "tid"}):
         tids = [event for event in events if event.kind == "tid" and event.array == array]
-        note = f"{_count(len(tids), 'TID')}; counts are not corrected for the hours observed."
+        note = f"{text.count(len(tids), 'TID')}; counts are not corrected for the hours observed."
         heading = tag("div", tag("h2", f"Climatology of {array}"), tag("p", note))
         yield tag("article", tag("div.hero", heading), climatology(tids))
 

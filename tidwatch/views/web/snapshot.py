@@ -14,23 +14,19 @@ from tidwatch.science.types import Floats
 from tidwatch.store import Store
 from tidwatch.stream.quantity import Quantity, quantities
 from tidwatch.stream.records import Column, Event, Observation
+from tidwatch.views.trace import Trace
 
-STEPS = 360  # Across a snapshot. Denser observations are thinned.
+STEPS = 360  # Across a snapshot, as a rule. Denser observations are thinned.
 FEATURED = 7  # The stations that get a plot and a colour of their own.
 
 _BLURS = np.array([0.07, 0.45])  # In periods. The band-pass is the difference of two blurs.
-_SPIKE = 8.0  # Times the usual change from one value to the next.
 
 
 @dataclass(frozen=True, eq=False)
-class Station:
-    """A station's trace on one carrier. Of profiles, it is that at the array's usual height."""
+class Station(Trace):
+    """A trace with its observations. Of profiles, it is that at the array's usual height."""
 
-    name: str
     rows: Sequence[Observation]
-    columns: Sequence[Column]
-    times_s: Floats
-    values: Floats
 
     def place_deg(self, time_s: float) -> geometry.Place:
         """Return the point sensed at a time: a line of sight moves."""
@@ -45,30 +41,8 @@ class Station:
         return self.rows[-1].reference
 
     @property
-    def carrier_hz(self) -> float | None:
-        return self.rows[-1].carrier_hz
-
-    @property
     def has_profiles(self) -> bool:
         return len(self.rows) > len(self.times_s)
-
-    @property
-    def cadence_s(self) -> float:
-        return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 60.0
-
-    @property
-    def longest_step_s(self) -> float:
-        """A longer time between two values is a gap."""
-        return max(3 * self.cadence_s, 180.0)
-
-    def on(self, grid_s: Floats) -> Floats:
-        """Return the trace on a grid, without its spikes, and NaN in its gaps."""
-        steps_s = np.diff(self.times_s, prepend=-np.inf, append=np.inf)
-        present = steps_s[np.searchsorted(self.times_s, grid_s)] <= self.longest_step_s
-        usual = ndimage.median_filter(self.values, 7, mode="mirror")
-        change = np.median(np.abs(np.diff(self.values, prepend=self.values[0])))
-        values = np.where(np.abs(self.values - usual) > _SPIKE * change, usual, self.values)
-        return np.where(present, np.interp(grid_s, self.times_s, values), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +55,20 @@ class Snapshot:
     quantity: Quantity
     span_s: tuple[float, float]
     series: Sequence[Station]
+    steps: int
     carrier_hz: float | None = None
 
     @classmethod
     def read(
-        cls, store: Store, array: str, span_s: tuple[float, float], unit: str | None = None
+        cls,
+        store: Store,
+        array: str,
+        span_s: tuple[float, float],
+        unit: str | None = None,
+        steps: int = STEPS,
     ) -> Self | None:
         """Read the array's commonest quantity, of one `unit` if given; None if there is none."""
-        every_s = (span_s[1] - span_s[0]) / STEPS
+        every_s = (span_s[1] - span_s[0]) / steps
         rows = store.between(Observation, *span_s, array=array, every_s=every_s)
         counts = Counter(
             row.quantity for row in rows if unit in (None, quantities()[row.quantity].unit)
@@ -106,10 +86,10 @@ class Snapshot:
         shown = quantities()[quantity]
         scale = 1000**shown.shown_in_thousandths
         series = [
-            Station(key[0], own, columns[key], *_trace(own, level_km, scale))
+            Station(key[0], key[1] or None, columns[key], *_trace(own, level_km, scale), own)
             for key, own in sorted(observed.items())
         ]
-        return cls(shown, span_s, series).on(())
+        return cls(shown, span_s, series, steps).on(())
 
     @property
     def carriers_hz(self) -> list[float]:
@@ -142,7 +122,7 @@ class Snapshot:
 
     @property
     def grid_s(self) -> Floats:
-        return np.linspace(*self.span_s, STEPS)
+        return np.linspace(*self.span_s, self.steps)
 
     @cached_property
     def elements(self) -> list[Station]:
@@ -194,7 +174,7 @@ class Snapshot:
 
     def band_pass(self, values: Floats, period_s: float) -> Floats:
         """Filter rows that lie on the grid, with a gain of 1 at `period_s` and no delay."""
-        period = period_s * (STEPS - 1) / (self.span_s[1] - self.span_s[0])
+        period = period_s * (self.steps - 1) / (self.span_s[1] - self.span_s[0])
         narrow, wide = np.exp(-2 * (np.pi * _BLURS) ** 2)
         passed = np.full_like(values, np.nan)
         for row, out in zip(values, passed, strict=True):

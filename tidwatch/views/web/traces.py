@@ -1,6 +1,6 @@
 """The figures that run along time: stations, lags, and a wave lined up across the array."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from tidwatch.sinks import summary
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event, Lag
 from tidwatch.views import text
+from tidwatch.views.trace import resampled
 from tidwatch.views.web.markup import Content, Markup, card, tag
 from tidwatch.views.web.plot import Axis, Plot, key, number
 from tidwatch.views.web.raster import POWER, SIGNED
 from tidwatch.views.web.snapshot import STEPS, Snapshot, Station, extent_s, slowness_of
 
 _RANGE_DB = 45.0  # From the noise to a strong sky wave.
+_REDDENED = 1.2  # In red noise a band's output has longer periods than its centre.
 _ROWS = 64  # Of an image.
 
 
@@ -23,7 +25,9 @@ def chip(snapshot: Snapshot, name: str) -> Markup:
     return tag(f"span.chip.{snapshot.colour(name)}", name)
 
 
-def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Markup:
+def stations(
+    snapshot: Snapshot, events: Sequence[Event], period_s: float, top: Content = None
+) -> Markup:
     """Draw each featured station: its trace, on its spectrogram if it has one, or its profiles."""
     shown = snapshot.featured
     note: list[Content] = []
@@ -31,7 +35,9 @@ def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Ma
         note.append(tag("span", f"{len(shown)} of {len(snapshot.stations)} stations"))
     if any(each.has_profiles for each in shown):
         plot = Plot(Axis.clock(*snapshot.span_s), _altitudes(shown))
-        values = [snapshot.band_pass(_profiles(plot, each), period_s) for each in shown]
+        values = [
+            snapshot.band_pass(_profiles(plot, each, snapshot.steps), period_s) for each in shown
+        ]
         images, bar = _signed(snapshot, plot, values, period_s)
         title, rows = "Profiles", [(plot, [image]) for image in images]
         note.append(bar)
@@ -46,8 +52,8 @@ def stations(snapshot: Snapshot, events: Sequence[Event], period_s: float) -> Ma
     for station, (plot, marks) in zip(shown, rows, strict=True):
         label = [chip(snapshot, station.name), " reference" if station.reference else None]
         last = station is shown[-1]
-        plots.append(plot.draw(marks, _spans(plot, events), label=label, x_ticks=last))
-    return card("stations", title, note, rows[0][0].chart("stack", plots))
+        plots.append(plot.draw(marks, spans(plot, events), label=label, x_ticks=last))
+    return card("stations", title, note, rows[0][0].chart("stack", top, plots))
 
 
 def _traces(snapshot: Snapshot) -> list[tuple[Plot, list[Markup]]]:
@@ -59,7 +65,7 @@ def _traces(snapshot: Snapshot) -> list[tuple[Plot, list[Markup]]]:
         plot = Plot(Axis.clock(*snapshot.span_s), _around(station, half, snapshot.title))
         under = [_spectrogram(plot, station)] if station.columns else []
         style = "trace.over" if under else f"trace.{snapshot.colour(station.name)}"
-        rows.append((plot, [*under, plot.line(style, *_broken(station))]))
+        rows.append((plot, [*under, plot.line(style, *station.line)]))
     return rows
 
 
@@ -88,10 +94,7 @@ def _around(station: Station, half: float, title: str) -> Axis:
     if station.columns:
         width_hz = station.columns[-1].step_hz * len(station.columns[-1].power_db)
         half = min(max(1.2 * half, width_hz / 5), width_hz / 2)
-    axis = Axis.linear(middle - half, middle + half, title, most=4.5)
-    # Ticks at the very edge would run into the next plot's.
-    ticks = [tick for tick in axis.ticks if 0.1 < axis.share(tick[0]) < 0.9]
-    return Axis(axis.low, axis.high, title, ticks)
+    return Axis.linear(middle - half, middle + half, title, most=4.5).without_edge_ticks()
 
 
 def _altitudes(shown: Sequence[Station]) -> Axis:
@@ -99,40 +102,20 @@ def _altitudes(shown: Sequence[Station]) -> Axis:
     return Axis.linear(min(heights_km) - 10, max(heights_km) + 10, "altitude, km", most=3)
 
 
-def _broken(station: Station) -> tuple[Floats, Floats]:
-    gaps = np.flatnonzero(np.diff(station.times_s) > station.longest_step_s) + 1
-    return np.insert(station.times_s, gaps, np.nan), np.insert(station.values, gaps, np.nan)
-
-
-def _image(plot: Plot, times_s: Sequence[float], slices: Sequence[tuple[Floats, Floats]]) -> Floats:
-    """Resample slices, each of heights and values at one time, to cover a plot."""
-    heights = np.linspace(plot.y.low, plot.y.high, 2 * _ROWS + 1)[1::2]
-    columns = np.array([np.interp(heights, *each, left=np.nan, right=np.nan) for each in slices])
-    grid_s = np.linspace(plot.x.low, plot.x.high, 2 * STEPS + 1)[1::2]
-    nearest = np.rint(np.interp(grid_s, times_s, range(len(times_s)))).astype(int)
-    usual_s = np.median(np.diff(times_s)) if len(times_s) > 1 else 60.0
-    near = np.abs(np.take(times_s, nearest) - grid_s) <= max(usual_s, grid_s[1] - grid_s[0])
-    return np.where(near, columns[nearest].T, np.nan)
-
-
 def _spectrogram(plot: Plot, station: Station) -> Markup:
-    slices = [
-        (each.first_hz + each.step_hz * np.arange(len(each.power_db)), np.array(each.power_db))
-        for each in station.columns
-    ]
-    power_db = _image(plot, [each.time_s for each in station.columns], slices)
+    power_db = station.spectrogram(*plot.ranges, (_ROWS, STEPS))
     return plot.image(POWER, np.nan_to_num(power_db) / _RANGE_DB)
 
 
-def _profiles(plot: Plot, station: Station) -> Floats:
+def _profiles(plot: Plot, station: Station, steps: int) -> Floats:
     times_s, heights_km, values = np.array(
         sorted((row.time_s, row.alt_km or 0.0, row.value) for row in station.rows)
     ).T
     slices = [(heights_km[times_s == t], values[times_s == t]) for t in station.times_s]
-    return _image(plot, station.times_s.tolist(), slices)
+    return resampled(station.times_s.tolist(), slices, *plot.ranges, (_ROWS, steps))
 
 
-def _spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
+def spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
     """Mark how long each event lasted, along the top of a plot."""
     top = plot.y.high - 0.035 * (plot.y.high - plot.y.low), plot.y.high
     ordered = sorted(events, key=lambda event: event.is_alert)
@@ -142,7 +125,9 @@ def _spans(plot: Plot, events: Sequence[Event]) -> list[Markup]:
 
 def lags(snapshot: Snapshot, found: Sequence[Lag], event: Event | None, period_s: float) -> Markup:
     """Draw the lags of the band nearest a period, and those that an event's wave would give."""
-    band_s = min({lag.band_s for lag in found}, key=lambda each: abs(np.log(each / period_s)))
+    band_s = min(
+        {lag.band_s for lag in found}, key=lambda each: abs(np.log(_REDDENED * each / period_s))
+    )
     leader = [lag.leader for lag in found if lag.band_s == band_s][-1]
     found = [lag for lag in found if (lag.band_s, lag.leader) == (band_s, leader)]
     names = (each.name for each in snapshot.stations)
@@ -170,6 +155,30 @@ def lags(snapshot: Snapshot, found: Sequence[Lag], event: Event | None, period_s
     note = f"behind {leader}, near {text.duration(band_s)}; bold once steady"
     note += ", dashed as fitted" if fitted_min else ""
     return card("along", "Lags", note, plot.chart("", plot.draw(marks)))
+
+
+def stacked(
+    snapshot: Snapshot, event: Event | None, period_s: float, marks: Callable[[Plot], Content]
+) -> Markup:
+    """Draw the band-passed traces one above the other, in the order in which a wave meets them."""
+    used = [each for each in snapshot.featured if each in snapshot.elements]
+    slowness_s_m = slowness_of(event)
+    lags_s = snapshot.positions_m(used) @ ([0, -1] if slowness_s_m is None else slowness_s_m)
+    used = [used[row] for row in np.argsort(-lags_s)]
+    values = snapshot.filtered(used, period_s)
+    apart = float(f"{1.1 * _reach(values):.2g}")
+    plot = Plot(Axis.clock(*snapshot.span_s), Axis(-0.8, len(used), snapshot.quantity.label))
+    lines = []
+    for row, (station, own) in enumerate(zip(used, values, strict=True)):
+        lines.append(
+            plot.line(f"trace.{snapshot.colour(station.name)}", snapshot.grid_s, row + own / apart)
+        )
+        lines.append(plot.text("name.right", plot.x.low, row + 0.4, station.name))
+    order = "north" if slowness_s_m is None else "upstream"
+    note = f"near {text.duration(period_s)}; {number(apart)} {snapshot.unit} apart; {order} on top"
+    return card(
+        "stacked", "Stacked traces", note, plot.chart("tall", plot.draw(marks(plot), lines))
+    )
 
 
 def sweep(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:

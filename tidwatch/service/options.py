@@ -1,0 +1,63 @@
+"""The options that ``detect``, ``measure`` and ``report`` share, under the names of their flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tidwatch.errors import InputError
+from tidwatch.service import selection
+from tidwatch.service.replay import Inputs, open_inputs
+from tidwatch.service.serve import Outputs
+from tidwatch.stream.records import Span
+
+
+@dataclass(frozen=True)
+class Options:
+    """The models of a source and of an array validate most of these."""
+
+    carrier: Sequence[float] | None = None
+    transmitter: str | None = None
+    position: Sequence[str] | None = None
+    exclude: Sequence[str] | None = None
+    rate: float | None = None
+    centre: float | None = None
+    start: str | None = None
+    sample_type: str | None = None
+    set: Sequence[str] | None = None
+    array: str | None = None
+    since: str | None = None
+    until: str | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    summary: Path | None = None
+    store: Path | None = None
+    influx: str | None = None
+    mqtt: str | None = None
+
+    @property
+    def span_s(self) -> Span:
+        return selection.span_s(self.since, self.until)
+
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(self.store, self.influx, self.mqtt)
+
+    def open(self, paths: Sequence[Path], *written: Path) -> Inputs:
+        """Open all that the paths hold, once it is clear that the results can be `written`."""
+        outs = list(filter(None, (self.store, self.summary, *written)))
+        for at, out in enumerate(outs):
+            check_writable(out, [*paths, *outs[:at]])
+        iq = {"rate_hz": self.rate, "centre_hz": self.centre, "start": self.start}
+        keys = iq | {"sample_type": self.sample_type, "transmitter": self.transmitter}
+        lists = {"carrier_hz": self.carrier or None, "exclude": self.exclude or None}
+        return open_inputs(paths, self.position, self.set, self.array, **keys, **lists)
+
+
+def check_writable(out: Path, others: Sequence[Path]) -> None:
+    """Refuse a file that could not be saved, or that would replace one of some `others`."""
+    if out.is_dir():
+        raise InputError(f"{out}: this is a folder; name a file")
+    if not out.absolute().parent.is_dir():
+        raise InputError(f"{out}: there is no such folder")
+    if out.resolve() in (each.resolve() for each in others):
+        raise InputError(f"{out}: this file is named twice, and would be overwritten")

@@ -1,0 +1,184 @@
+"""Why an array found what it did: what it heard, what it would have found, and what came close."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tidwatch.sinks.jsonlines import SCHEMA, event_fields, json_line
+from tidwatch.stream import utc
+from tidwatch.stream.radio import frequencies
+from tidwatch.stream.records import Candidate, Event, Sensitivity, Span
+from tidwatch.views import text
+
+_NOISY_HOURS = 0.75  # The quantile that is stated, as real noise comes in bursts.
+_NEARLY_AS_HEARD = 0.9  # A carrier that is heard less may be quiet only because it is scatter.
+_NAMED = 12  # Stations in a line. A larger array's are counted.
+_SPANS = 4  # Likewise for blind spans.
+
+
+class Use(NamedTuple):
+    """For how much of the time a station was used, and the main reason for the rest."""
+
+    used_fraction: float
+    reason: str | None
+
+
+class Blind(NamedTuple):
+    """A span in which no direction could have been measured."""
+
+    start_s: float
+    end_s: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One array's replay. docs/formats.md describes the fields."""
+
+    name: str
+    span_s: Span
+    unit: str
+    stations: Mapping[str, Use]
+    blind: Sequence[Blind]
+    sensitivity: Sequence[Sensitivity]
+    best_candidate: Event | None
+    events: Sequence[Event]
+
+    @property
+    def blind_share(self) -> float:
+        blind_s, length_s = sum(e.end_s - e.start_s for e in self.blind), np.ptp(self.span_s)
+        return float(blind_s / length_s) if length_s else 1.0
+
+    @property
+    def verdict(self) -> str:
+        """Such as "1 TID", or "blind throughout"."""
+        alerts = sum(event.is_alert for event in self.events)
+        if not alerts and self.blind_share > 0.999:
+            return "blind throughout"
+        blind = f", but blind for {self.blind_share:.0%} of the time"
+        return (text.count(alerts, "TID") if alerts else "no TID") + blind * (
+            self.blind_share > 0.05
+        )
+
+    def explanations(self) -> Iterator[tuple[str, str]]:
+        """Yield a title and a sentence for each thing that there is to say."""
+        yield "Stations", _stations(self.stations)
+        yield "Blind", _blind(self)
+        if self.blind_share < 0.999:
+            yield "Would find", would_find(self.sensitivity, self.unit)
+            yield "Closest miss", closest_miss(self.best_candidate)
+
+
+def usual_sensitivity(
+    records: Sequence[Sensitivity], events: Sequence[Event], blind: Sequence[Blind] = ()
+) -> list[Sensitivity]:
+    """Return one for each period, on the best carrier, from the hours that had no TID if any."""
+    grouped: dict[float | None, dict[float, list[Sensitivity]]] = defaultdict(dict)
+    for each in records:
+        if not any(span.start_s < each.time_s <= span.end_s for span in blind):
+            grouped[each.carrier_hz].setdefault(each.period_s, []).append(each)
+
+    def usual(own: list[Sensitivity]) -> Sensitivity:
+        own = [
+            each for each in own if not _meets_an_alert(each.start_s, each.time_s, events)
+        ] or own
+        amplitude = float(np.quantile([each.amplitude for each in own], _NOISY_HOURS))
+        slowest = max(own, key=lambda each: each.speeds_m_s)
+        return replace(slowest, amplitude=float(f"{amplitude:.2g}"))
+
+    counts = {hz: sum(e.stations for e in chain(*own.values())) for hz, own in grouped.items()}
+    steady = (
+        own for hz, own in grouped.items() if counts[hz] >= _NEARLY_AS_HEARD * max(counts.values())
+    )
+    choices = [[usual(own[period_s]) for period_s in sorted(own)] for own in steady]
+    # A wave's Doppler shift goes with the carrier's frequency.
+    return min(
+        choices,
+        key=lambda own: np.mean([np.log(each.amplitude / (each.carrier_hz or 1)) for each in own]),
+        default=[],
+    )
+
+
+def best_candidate(candidates: Iterable[Candidate], events: Sequence[Event]) -> Event | None:
+    """Return the clearest of those that were not just an alert's first or last signs."""
+    drafts = (each.event for each in candidates)
+    apart = (e for e in drafts if not _meets_an_alert(e.start_s, e.end_s or e.time_s, events))
+    return min(apart, key=lambda event: event.false_alarms_per_day or 0.0, default=None)
+
+
+def _meets_an_alert(start_s: float, end_s: float, events: Sequence[Event]) -> bool:
+    return any(
+        event.start_s - margin_s < end_s and start_s < (event.end_s or event.time_s) + margin_s
+        for event in events
+        if event.is_alert and (margin_s := (event.period_s or 600.0) / 2)
+    )
+
+
+def as_json(summaries: Iterable[Summary]) -> str:
+    """Return the public form."""
+    return json_line({"schema": SCHEMA, "arrays": list(map(_fields, summaries))}) + "\n"
+
+
+def _fields(summary: Summary) -> dict[str, Any]:
+    closest, names = summary.best_candidate, ("period_s", "amplitude", "carrier_hz", "speeds_m_s")
+    return {
+        "name": summary.name,
+        "stations": {name: use._asdict() for name, use in summary.stations.items()},
+        "blind": [[utc.iso(each.start_s), utc.iso(each.end_s)] for each in summary.blind],
+        "blind_reasons": [each.reason for each in summary.blind],
+        "sensitivity": [
+            {name: getattr(each, name) for name in names} | {"unit": summary.unit}
+            for each in summary.sensitivity
+        ],
+        "best_candidate": closest and event_fields(closest),
+    }
+
+
+def would_find(sensitivity: Sequence[Sensitivity], unit: str) -> str:
+    """Word how large a wave must be."""
+    if not sensitivity:
+        return "not known; that takes three or four cycles of a period that the array resolves"
+    sizes = (f"{each.amplitude:g} {unit} at {text.duration(each.period_s)}" for each in sensitivity)
+    carrier = f" on {frequencies([hz])}" if (hz := sensitivity[0].carrier_hz) else ""
+    return f"nine in ten waves of {', '.join(sizes)}{carrier}"
+
+
+def closest_miss(event: Event | None) -> str:
+    """Word a candidate, and why it was rejected."""
+    if event is None:
+        return "nothing else came close to a plane wave"
+    # The intervals of what may be noise say nothing.
+    speed, towards = text.speed(event.speed_m_s, None), text.towards(event.azimuth_deg, None)
+    when = text.span(event.start_s, event.end_s or event.time_s)
+    wave = f"{speed} m/s towards {towards}, period {text.duration(event.period_s)}"
+    return f"{when}, {wave}; {event.details['rejected_because']}"
+
+
+def _stations(uses: Mapping[str, Use]) -> str:
+    by_reason: dict[str | None, list[str]] = defaultdict(list)
+    for name, (fraction, reason) in uses.items():
+        whole = fraction > 0.985
+        by_reason[None if whole else reason].append(
+            f"{name} {fraction:.0%}" if fraction and not whole else name
+        )
+
+    def named(names: list[str]) -> str:
+        return ", ".join(names) if len(names) <= _NAMED else f"{len(names):,} stations"
+
+    whole_time = [f"{named(by_reason.pop(None))} all the time"] if None in by_reason else []
+    return (
+        "; ".join([*whole_time, *(f"{named(n)} ({why})" for why, n in by_reason.items())]) or "none"
+    )
+
+
+def _blind(summary: Summary) -> str:
+    if summary.blind and summary.blind_share > 0.999:
+        return f"throughout, as {summary.blind[0].reason}".replace("as fewer", "with fewer")
+    longest = sorted(summary.blind, key=lambda each: each.start_s - each.end_s)[:_SPANS]
+    spans = [f"{text.span(*each[:2])} ({each.reason})" for each in sorted(longest)]
+    more = [f"{len(summary.blind) - _SPANS} shorter spans"] * (len(summary.blind) > _SPANS)
+    return "; ".join([*spans, *more]) or "never"
