@@ -65,7 +65,7 @@ class _Draw:
 
 
 def in_traces(carrier_hz: float | None, amplitude_hz: float, seed: int) -> Night:
-    """Return a night with a planted wave. The amplitude is that at 10 MHz, and goes with the frequency."""
+    """Plant a wave. The amplitude is that at 10 MHz, and goes with the frequency."""
     rows = [row for row in _traces() if carrier_hz in (None, row.carrier_hz)]
     times_s = [row.time_s for row in rows]
     span_s = range(round(min(times_s)), round(max(times_s) + 33.5))

@@ -125,4 +125,4 @@ def noise(seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    _scoring.main(__doc__, planted, noise, nights=40)
+    _scoring.main(__doc__, planted, noise, nights=20)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tidwatch
+from tidwatch.cli._main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -39,8 +40,15 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
         assert printed.startswith(shown.removesuffix("...\n")), command
 
 
-def test_the_python_page_names_the_whole_api_and_its_example_runs(capsys):
+def test_the_python_page_names_the_whole_api_and_its_examples_run(capsys, monkeypatch, tmp_path):
     text = (ROOT / "docs/python.md").read_text()
     assert not [name for name in tidwatch.__all__ if f"`{name}" not in text]
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1])
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", "am", "--out", "night", "--format", "wav"]) == 0
+    capsys.readouterr()
+    from_files, estimator = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    exec(from_files, {})
+    assert re.search(r"tid +2[01]\d\.\d+ +17\d\.\d+", capsys.readouterr().out)
+    assert (tmp_path / "hanover.png").read_bytes().startswith(b"\x89PNG")
+    exec(estimator, {})
     assert re.fullmatch(r"2\d\d m/s towards 1[5-7]\d ± \d°\n", capsys.readouterr().out)

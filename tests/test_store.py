@@ -9,7 +9,15 @@ from tests.samples import EVENT
 from tidwatch.errors import InputError
 from tidwatch.store import FORMAT_VERSION, STORED, Keep, Store, owned
 from tidwatch.stream.health import Health, Part, Subject
-from tidwatch.stream.records import Column, Event, Lag, Observation, Slowness
+from tidwatch.stream.records import (
+    Candidate,
+    Column,
+    Event,
+    Lag,
+    Observation,
+    Sensitivity,
+    Slowness,
+)
 
 NAME = "x'); DROP TABLE log; --\"\\ é"
 RECORDS = [
@@ -19,6 +27,8 @@ RECORDS = [
     Slowness(NAME, 4.0, 720.0, 1440.0, (NAME,), 0.1, 0.2, 700.0, 0.9, 1e-3, 1e-2),
     replace(EVENT, details={"left_out": {NAME: "dead"}}),
     Health(Subject(Part.SOURCE, NAME), 5.0, "ok", None, {"gaps": 1.0}),
+    Candidate(NAME, 6.0, replace(EVENT, kind="candidate", details={"rejected_because": NAME})),
+    Sensitivity(NAME, 7.0, 1.0, 720.0, 0.1, (150.0, 500.0), 5e6, 4),
 ]
 
 
@@ -35,6 +45,12 @@ def test_every_kind_comes_back_whole_and_a_repeat_is_kept_once(store):
     assert store.unread("reader", STORED, 100) == (RECORDS, len(RECORDS))
 
 
+@pytest.mark.parametrize("record", [r for r in RECORDS if r.array], ids=lambda r: type(r).__name__)
+def test_every_kind_is_found_under_its_array(store, record):
+    store.append([record, replace(record, array=record.array + "2")])
+    assert store.between(type(record), 0, 1e10, array=record.array) == [record]
+
+
 def test_keep_can_drop_repeats(store):
     assert Keep(store).run(RECORDS[:2] * 2) == RECORDS[:2] * 2
     assert Keep(store, only_new=True).run(RECORDS) == RECORDS[2:]
@@ -48,7 +64,7 @@ def test_each_reader_has_its_own_cursor(store):
     store.advance("one", 0)
     assert first + store.unread("one", STORED, 100)[0] == RECORDS
     assert store.unread("other", [Event], 100)[0] == [RECORDS[4]]
-    assert store.backlog() == {"one": 4}
+    assert store.backlog() == {"one": len(RECORDS) - 2}
 
 
 def test_pruning_spares_what_is_owed_and_the_last_state_of_events(store):

@@ -50,7 +50,7 @@ _KINDS: dict[type, tuple[str, tuple[str, ...]]] = {
     Lag: ("lag", ("array", "station", "band_s")),
     Slowness: ("slowness", ("array", "band_s", "window_s")),
     Event: ("event", ("id", "status")),
-    Candidate: ("candidate", ("array",)),
+    Candidate: ("candidate", ("array", "id")),
     Sensitivity: ("sensitivity", ("array", "period_s")),
     Health: ("health", ("array", "subject", "state")),
 }

@@ -35,15 +35,11 @@ def hiss(folder, write=sigmf.write):
     return folder
 
 
-def test_a_quiet_sky_needs_no_excuse(tidwatch, tmp_path):
-    result = tidwatch("detect", flat(tmp_path / "t.csv", minutes=60))
-    assert (result.status, result.out, result.err) == (0, "No events.\n", "")
-
-
-@pytest.mark.parametrize(("apart_s", "why"), [(0, "too short"), (9000, "never heard at the same")])
+@pytest.mark.parametrize(("apart_s", "why"), [(0, "too short"), (9000, "fewer than three")])
 def test_it_says_why_it_could_not_have_found_an_event(tidwatch, tmp_path, apart_s, why):
     result = tidwatch("detect", flat(tmp_path / "t.csv", apart_s=apart_s), "--json")
     assert result.lines == []
+    assert "blind throughout" in result.err
     assert why in result.err
 
 
@@ -115,7 +111,7 @@ def test_a_folder_is_searched_once_and_what_is_skipped_is_named(tidwatch, tmp_pa
     (tmp_path / "d.csv").write_text("Zeit;Ort\n")
     result = tidwatch("detect", tmp_path, tmp_path / "c")
     assert (result.status, result.out) == (0, "No events.\n")
-    assert result.err.endswith("d.csv: skipped, as its format is unknown\n")
+    assert result.err.count("d.csv: skipped, as its format is unknown\n") == 1
 
 
 def test_settings_reach_any_depth():

@@ -68,3 +68,20 @@ def test_it_takes_one_station(tidwatch, tmp_path):
     for station in "ab":
         recording(tmp_path, [], seconds=1, station=station)
     assert "here are a, b" in tidwatch("doppler", tmp_path).refusal
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_a_plot_is_saved_beside_the_same_readings(tidwatch, tmp_path, suffix, start):
+    path, plot = recording(tmp_path, [0.2], station="$x_$"), tmp_path / f"plot.{suffix}"
+    assert tidwatch("doppler", path, "--plot", plot).out == tidwatch("doppler", path).out
+    assert plot.read_bytes().startswith(start)
+
+
+def test_a_plot_needs_no_carrier_but_a_name_that_can_be_saved(tidwatch, tmp_path):
+    path = recording(tmp_path, [])
+    assert tidwatch("doppler", path, "--plot", tmp_path / "p.svg").status == 0
+    assert "not heard" in (tmp_path / "p.svg").read_text()
+    assert ".png, .svg, .pdf" in tidwatch("doppler", path, "--plot", tmp_path / "p.doc").refusal
+    assert "no such folder" in tidwatch("doppler", path, "--plot", tmp_path / "a/p.png").refusal

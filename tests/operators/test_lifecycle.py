@@ -2,8 +2,8 @@ from dataclasses import replace
 
 from tests.jig import check_operator
 from tidwatch.operators.describe import draft
-from tidwatch.operators.lifecycle import Detections, EventTrack, Lifecycle
-from tidwatch.stream.records import Silence
+from tidwatch.operators.lifecycle import Detections, EventTrack, Lifecycle, Rejection
+from tidwatch.stream.records import FADING, Silence
 
 
 class Tone(EventTrack):
@@ -81,3 +81,26 @@ def test_after_a_restart_an_event_detected_at_another_time_keeps_its_id():
     later = searches([], [900], [], [])
     assert told(later, [known]) == [("0100Z", "updated"), ("0100Z", "ended")]
     assert told(later, [replace(known, instrument="other")])[0] == ("0200Z", "started")
+
+
+def test_an_alert_fades_as_soon_as_it_is_missed_and_recovers_if_it_returns(monkeypatch):
+    monkeypatch.setattr(Tone, "is_fading", lambda tone, frame: frame > tone.seen_s)
+    events = Lifecycle("toy", "V").run(searches([900], [], [900], [], []))
+    assert [each.flags for each in events] == [(), (FADING,), (), (FADING,), ()]
+
+
+def test_only_each_hour_s_closest_miss_is_measured():
+    measured = []
+
+    def miss(time_s, per_day):
+        def measure():
+            measured.append(time_s)
+            return Tone(900, time_s).measurement(time_s, (), last=True)
+
+        return Rejection(time_s, per_day, f"at {per_day}", measure)
+
+    misses = [miss(60.0, 9), miss(120.0, 2), miss(180.0, 5), miss(3700.0, 7)]
+    first, second = (each.event for each in Lifecycle("toy", "V").run(misses))
+    assert measured == [120, 3700]
+    assert [each.details["rejected_because"] for each in (first, second)] == ["at 2", "at 7"]
+    assert (first.kind, first.is_alert) == ("candidate", False)

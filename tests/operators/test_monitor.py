@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tests.jig import check_operator
-from tidwatch.operators.monitor import CLIPPING, Monitor
+from tests.recorded import interleaved, noise
+from tidwatch.operators.monitor import CLIPPING, Monitor, clipped_share
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Gap, Samples
 
@@ -16,19 +17,36 @@ def test_it_is_causal():
     check_operator(lambda: Monitor("home"), [Samples(100.3, 7, 0.07, data)], delay_s=0.5 / 0.07)
 
 
+def received(gain, dtype, full_scale):
+    """Return a noisy carrier, as a converter with this range gives it."""
+    turning = np.exp(0.3j * np.arange(6000)) + 0.002 * noise(6000)
+    parts = np.clip(gain * full_scale * interleaved(turning, float), -full_scale, full_scale)
+    if dtype == np.uint8:
+        return np.rint(parts + 127.5).astype(dtype)
+    return (parts.astype(dtype) @ np.array([1, 1j])).astype(np.complex64)
+
+
 @pytest.mark.parametrize(
-    ("quiet", "limit"),
-    [(np.full((1900, 2), 128, np.uint8), 255), (np.ones(1900, np.complex64), -32768j)],
+    ("dtype", "full_scale"),
+    [(np.uint8, 127.5), (np.int8, 127), (np.int16, 2047), (np.int16, 32767), (np.float32, 1.0)],
 )
-def test_clipping_is_reported_for_the_period_that_had_it(quiet, limit):
-    quiet[700:730] = limit
-    told = reports(Samples(0.0, 0, 1.0, quiet))
-    assert [(each.time_s, each.state) for each in told] == [
-        (600, "ok"),
-        (1200, CLIPPING),
-        (1800, "ok"),
-    ]
-    assert told[1].metrics["clipped_share"] == 0.05
+def test_clipping_is_seen_at_any_scale_and_only_where_it_is(dtype, full_scale):
+    faint, good, loud = (clipped_share(received(g, dtype, full_scale)) for g in (0.02, 0.7, 2))
+    assert max(faint, good) < 0.005
+    assert loud > 0.9
+
+
+def test_clipping_is_reported_for_the_period_that_had_it():
+    data = np.concatenate([received(gain, np.uint8, 127.5) for gain in (0.5, 2, 0.5)])
+    told = [(each.time_s, each.state) for each in reports(Samples(0.0, 0, 10.0, data))]
+    assert told == [(600, "ok"), (1200, CLIPPING), (1800, "ok")]
+
+
+@pytest.mark.parametrize(("rate_hz", "state"), [(10.0, "ok"), (2000.0, CLIPPING)])
+def test_clipped_peaks_harm_a_band_and_not_a_channel(rate_hz, state):
+    [told] = reports(Samples(0.0, 0, rate_hz, received(0.9, np.int16, 32767)))
+    assert 0.03 < told.metrics["clipped_share"] < 0.2
+    assert told.state == state
 
 
 def test_gaps_are_counted_also_in_a_source_s_own_reports():

@@ -57,6 +57,8 @@ def api():
 
 
 def _callable(value):
+    if inspect.isclass(value) and issubclass(value, Exception):
+        return {"bases": {base.__name__: True for base in value.__mro__}}
     described = {
         each.name: {"position": position if each.kind != each.KEYWORD_ONLY else None}
         | ({} if each.default is each.empty else {"default": repr(each.default)})

@@ -20,7 +20,7 @@ from tests.views.web.pages import fetch
 from tidwatch.science.sounding.wave import Wave
 from tidwatch.store import FORMAT_VERSION, STORED, Store
 from tidwatch.stream import utc
-from tidwatch.stream.records import Column, Observation
+from tidwatch.stream.records import Candidate, Column, Observation, Sensitivity
 
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "0.1.0.json").read_text())
@@ -86,7 +86,8 @@ def test_a_released_store_opens_whole(tmp_path, tidwatch, name):
     path = shutil.copy(HERE / f"{name}.sqlite", tmp_path / "old.db")
     with Store(path, create=False) as old, Store(tmp_path / "new.db") as new:
         records = old.unread("new", STORED, 1000)[0]
-        assert {type(record) for record in records} == set(STORED)
+        later = set() if name == f"format-{FORMAT_VERSION}" else {Candidate, Sensitivity}
+        assert {type(record) for record in records} == set(STORED) - later
         new.append(records)
     bodies = []
     for each in (path, tmp_path / "new.db"):

@@ -105,9 +105,9 @@ class Lifecycle(Operator):
         if isinstance(record, Silence):
             yield from self.finish()
             return
-        if record.time_s // _CANDIDATE_EVERY_S != self._time_s // _CANDIDATE_EVERY_S:
+        before_s, self._time_s = self._time_s, record.time_s
+        if before_s // _CANDIDATE_EVERY_S != self._time_s // _CANDIDATE_EVERY_S:
             yield from self._candidate()
-        self._time_s = record.time_s
         if isinstance(record, Rejection):
             self._reject(record)
             return

@@ -244,6 +244,10 @@ class Candidate:
     time_s: float
     event: Event
 
+    @property
+    def id(self) -> str:
+        return self.event.id
+
 
 @dataclass(frozen=True, slots=True)
 class Sensitivity:

@@ -17,7 +17,8 @@ from tidwatch.science.doppler.tracking import f_region_shifts_hz
 from tidwatch.sim.doppler import nights, untidy
 from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, lift_for
 from tidwatch.stream import utc
-from tidwatch.stream.operator import Chain
+from tidwatch.stream.operator import Chain, Map
+from tidwatch.stream.records import Candidate
 
 
 def assert_is(event, wave):
@@ -30,7 +31,9 @@ def assert_is(event, wave):
 def test_it_is_causal():
     detections = Search().run(Align().run(night(hours=2.5)))
     detect = partial(Detect, 0.05, {}, f_region_shifts_hz)
-    check_operator(lambda: Chain(detect(), Lifecycle("doppler", "Hz")), detections)
+    # A candidate has the time of its search, as lags have; an event counts the delays before that.
+    events = partial(Map, (Candidate,), lambda candidate: None)
+    check_operator(lambda: Chain(detect(), Lifecycle("doppler", "Hz"), events()), detections)
 
 
 def test_a_wave_starts_updates_and_ends_as_one_event():

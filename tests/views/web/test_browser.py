@@ -1,5 +1,8 @@
 from dataclasses import replace
 
+import pytest
+
+from tests.samples import changed, ring, write_table
 from tests.views.web.pages import wave_over
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views.web.report import report
@@ -68,3 +71,28 @@ def test_a_link_shows_another_carrier(store, served, tab):
     tab.click("nav.carriers >> text=10 MHz")
     tab.wait_for_selector(".stations h3:has-text('at 10 MHz')")
     assert overflow(tab) == [0, 0]
+
+
+@pytest.mark.parametrize(("files", "figure"), [("tidwatch.toml", "along"), ("hanover*", "wavelet")])
+def test_a_report_on_recordings_fits_a_desktop_and_a_phone(tidwatch, tab, tmp_path, files, figure):
+    assert tidwatch("simulate", "am", "--out", tmp_path, "--format", "wav").status == 0
+    [path], out = tmp_path.glob(files), tmp_path / "report.html"
+    assert tidwatch("report", path, "--out", out).status == 0
+    tab.goto(out.as_uri())
+    assert len(tab.evaluate(IMAGES_DECODE)) >= 2
+    for width in (1440, 360):
+        tab.set_viewport_size({"width": width, "height": 800})
+        assert overflow(tab)[0] == 0
+        for name in ("spectrograms", figure):
+            assert tab.locator(f".{name}").first.bounding_box()["width"] > width / 3
+    assert not tab.complaints
+
+
+def test_names_stay_text_in_a_report_on_a_table(tidwatch, tab, tmp_path):
+    rows = changed(ring().observations("wgy"), "hanover", lambda row: {"station": MARKED_UP})
+    table, out = write_table(tmp_path / "t.csv", rows), tmp_path / "report.html"
+    assert tidwatch("report", table, "--out", out).status == 0
+    tab.goto(out.as_uri())
+    assert MARKED_UP in tab.inner_text(".summary")
+    assert tab.locator("img[onerror]").count() == 0
+    assert not tab.complaints

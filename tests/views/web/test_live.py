@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.views.web.pages import PERIOD_S, START_S, texts, tid, wave_over
 from tidwatch.store import Store
 from tidwatch.stream.health import Health, Part, Subject
-from tidwatch.stream.records import Column, Observation
+from tidwatch.stream.records import FADING, Candidate, Column, Observation, Sensitivity
 from tidwatch.views.web import traces
 from tidwatch.views.web.live import Live
 from tidwatch.views.web.report import report
@@ -67,15 +67,29 @@ def test_only_alerts_are_announced(store):
     assert texts(page(store), "h1") == ["No TID is passing a."]
 
 
+def test_a_wave_that_seems_to_have_gone_is_called_fading(store):
+    store.append([*wave_over("doppler_hz"), tid(flags=(FADING,))])
+    assert texts(page(store), "h1") == ["A TID is fading at a, heading west at 150 m/s."]
+
+
+def test_a_quiet_array_says_what_it_would_find_and_what_came_closest(store):
+    miss = tid(kind="candidate", details={"rejected_because": "too weak"})
+    judged = Sensitivity("a", END_S - 60, START_S, 1200.0, 0.05, (150.0, 400.0))
+    store.append([*wave_over("doppler_hz"), judged, Candidate("a", END_S - 60, miss)])
+    said = " ".join(texts(page(store), "p"))
+    assert "nine in ten waves of 0.05 Hz at 20 min" in said
+    assert re.search("Closest miss: .* 150 m/s towards 250° W, period 20 min; too weak", said)
+
+
 def test_a_node_that_cannot_see_does_not_say_all_is_quiet(store):
     rows = wave_over("doppler_hz")
     store.append(row for row in rows if row.station == "s0")
-    assert texts(page(store), "h1") == ["Too few stations of a are heard here."]
+    assert texts(page(store), "h1") == ["a is blind: too few of its stations are heard here."]
     assert texts(page(store, detects=False), "h1") == ["Receiving for a."]
     store.append(
         [*rows, Health(Subject(Part.ARRAY, "a"), END_S, "its stations stand in a line", "a")]
     )
-    assert texts(page(store), "h1") == ["a cannot see waves: its stations stand in a line."]
+    assert texts(page(store), "h1") == ["a is blind: its stations stand in a line."]
 
 
 def test_health_shows_the_latest_word_on_this_array(store):
@@ -107,7 +121,7 @@ def test_a_fault_of_any_part_shows_until_that_part_clears_it(store, part):
     others = (Subject(each, subject.name) for each in Part if each != part and array)
     store.append(Health(each, END_S - 60, "ok", array) for each in others if not each.is_array)
     assert texts(page(store), "strong") == ["broken"]
-    assert ("a cannot see waves: broken." in texts(page(store), "h1")) == subject.is_array
+    assert ("a is blind: broken." in texts(page(store), "h1")) == subject.is_array
     store.append([Health(subject, END_S, "ok", array)])
     assert texts(page(store), "strong") == []
 

@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
+from tests.samples import night, ring, write_table
 from tests.views.web.pages import START_S, texts, tid, wave_over
 from tidwatch.views.web import climate, report
 
@@ -66,3 +69,29 @@ def test_refusals(store, tidwatch, tmp_path, source, out, cause):
     result = tidwatch("report", "--store", tmp_path / source, "--out", tmp_path / out)
     assert cause in result.refusal
     assert len(store.events()) == 1
+
+
+def from_files(tidwatch, path, *options):
+    out = path.with_name("out.html")
+    assert tidwatch("report", path, "--out", out, *options).status == 0
+    return out.read_bytes()
+
+
+def test_a_quiet_night_has_its_figures_too(tidwatch, tmp_path):
+    page = from_files(tidwatch, write_table(tmp_path / "wgy.csv", ring().observations("wgy")))
+    assert texts(page, "h1") == ["No events"]
+    assert {"Summary", "Stations", "Traces", "Lags", "Slowness"} <= set(texts(page, "h3"))
+    assert texts(page, "dt") == ["Blind", "Would find", "Closest miss"]
+
+
+def test_one_station_has_its_dominant_period(tidwatch, tmp_path):
+    rows = [row for row in night() if row.station == "hanover"]
+    page = from_files(tidwatch, write_table(tmp_path / "wgy.csv", rows))
+    assert texts(page, "h1") == ["No direction could be measured"]
+    assert "Wavelet spectrum" in texts(page, "h3")
+    assert re.search("The dominant period is (19|20|21) min", " ".join(texts(page, "p")))
+
+
+def test_options_for_recordings_are_not_ignored_without_any(store, tidwatch):
+    refusal = tidwatch("report", "--store", store.path, "--exclude", "s0").refusal
+    assert "--exclude needs a recording" in refusal

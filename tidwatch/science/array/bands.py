@@ -51,6 +51,12 @@ def band_pass_from_past(traces: Floats, present: Mask, period: float) -> Floats:
     return band_pass(np.append(past, traces, -1), np.append(known, present, -1), round(period))
 
 
+def root_mean_squares(filtered: Floats) -> Floats:
+    """Return a column to divide rows by. It is infinite for a silent row, which so drops out."""
+    sizes = np.sqrt((filtered**2).mean(axis=1, keepdims=True))
+    return np.where(sizes > 1e-100, sizes, np.inf)
+
+
 def analytic(filtered: Floats, period: float) -> NDArray[np.complex128]:
     """Return band-passed traces as complex signals. It looks one sample ahead, and no more."""
     return np.asarray(filtered - 1j * np.gradient(filtered, axis=-1) * period / math.tau)

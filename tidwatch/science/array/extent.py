@@ -17,7 +17,7 @@ def extent(
     """Return the first and last sample of a wave that was seen best in those `clearest`."""
     filtered = bands.band_pass(window.values, window.present, round(period))
     aligned = beam.align(filtered, window.lags(slowness_s_m))
-    sizes = np.sqrt((aligned[:, clearest] ** 2).mean(axis=1, keepdims=True)) + 1e-150
+    sizes = bands.root_mean_squares(aligned[:, clearest])
     shared, at_rest = (
         smoothed(_shared_power(each / sizes), period) for each in (aligned, filtered)
     )

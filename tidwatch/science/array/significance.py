@@ -85,7 +85,7 @@ class Noise:
         """
         count = len(filtered)
         recent = filtered[:, -window - round(_HISTORY_PERIODS * period) :]
-        recent = recent / (np.sqrt((recent[:, -window:] ** 2).mean(axis=1, keepdims=True)) + 1e-150)
+        recent = recent / bands.root_mean_squares(recent[:, -window:])
         before = recent[:, :-window]
         before = before[:, np.count_nonzero(before, axis=0) >= max(3, count - 1)]
         red = own = red_degrees_of_freedom(period, window)

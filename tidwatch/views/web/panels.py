@@ -68,7 +68,7 @@ class Timeline:
         if not sun.rises_and_sets(self.place_deg, self.span_s):
             marks.append(
                 plot.text(
-                    "name", np.mean(self.span_s), 0.6, "day" if heights_deg[0, 0] > 0 else "night"
+                    "name", sum(self.span_s) / 2, 0.6, "day" if heights_deg[0, 0] > 0 else "night"
                 )
             )
         return tag("div.daylight", plot.draw(marks))
