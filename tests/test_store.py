@@ -45,7 +45,7 @@ def test_every_kind_comes_back_whole_and_a_repeat_is_kept_once(store):
     assert store.unread("reader", STORED, 100) == (RECORDS, len(RECORDS))
 
 
-@pytest.mark.parametrize("record", [r for r in RECORDS if r.array], ids=lambda r: type(r).__name__)
+@pytest.mark.parametrize("record", [each for each in RECORDS if each.array == NAME])
 def test_every_kind_is_found_under_its_array(store, record):
     store.append([record, replace(record, array=record.array + "2")])
     assert store.between(type(record), 0, 1e10, array=record.array) == [record]

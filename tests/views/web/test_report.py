@@ -5,6 +5,7 @@ import pytest
 
 from tests.samples import night, ring, write_table
 from tests.views.web.pages import START_S, texts, tid, wave_over
+from tidwatch.views.summary import Summary
 from tidwatch.views.web import climate, report
 
 
@@ -95,3 +96,14 @@ def test_one_station_has_its_dominant_period(tidwatch, tmp_path):
 def test_options_for_recordings_are_not_ignored_without_any(store, tidwatch):
     refusal = tidwatch("report", "--store", store.path, "--exclude", "s0").refusal
     assert "--exclude needs a recording" in refusal
+
+
+def test_a_report_on_recordings_keeps_to_its_size(store, monkeypatch):
+    store.append(wave_over("doppler_hz"))
+    events = [tid(id=str(each), start_s=START_S + 600 * each) for each in range(8)]
+    summary = Summary("a", (START_S, START_S + 3 * 3600), "Hz", {}, (), (), None, events)
+    whole = len(report.report(store, events, lambda _: None, [summary]))
+    monkeypatch.setattr(report, "MOST_BYTES", whole // 2)
+    page = report.report(store, events, lambda _: None, [summary])
+    assert len(page) < 0.65 * whole
+    assert re.search(rb"[1-7] of 8 have a figure", page)

@@ -89,6 +89,8 @@ def array(store: Store, summary: Summary) -> Iterator[Markup]:
         yield from _spectrograms(timeline, by_carrier, snapshot)
     else:
         yield traces.stations(snapshot, summary.events, period_s, timeline.strip())
+    if wave and wave is summary.best_candidate:
+        yield tag("p", "The next three figures are of the closest miss, which may be mere noise.")
     yield traces.stacked(snapshot, wave, period_s, timeline.marks)
     lags = store.between(Lag, *span_s, array=summary.name, every_s=np.ptp(span_s) / COLUMNS)
     along = (

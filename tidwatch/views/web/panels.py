@@ -57,20 +57,14 @@ class Timeline:
         for each in self.blind:
             marks.append(plot.box("blind", each[:2], (0, 0.3), f"blind: {each.reason}"))
         for at_s, name in self._crossings():
-            side = (
-                "right"
-                if plot.x.share(at_s) < 0.12
-                else "left"
-                if plot.x.share(at_s) > 0.88
-                else ""
-            )
-            marks.append(plot.text(f"name.{side}", at_s, 0.6, f"{name} {text.clock(at_s)}"))
+            # On the side of the day, if there is room.
+            to_the_right = plot.x.share(at_s) < (0.75 if name == "sunrise" else 0.25)
+            style = f"{'right' if to_the_right else 'left'}."
+            style += "day" if to_the_right == (name == "sunrise") else "night"
+            marks.append(plot.text(style, at_s, 0.55, f"{name} {text.clock(at_s)}"))
         if not sun.rises_and_sets(self.place_deg, self.span_s):
-            marks.append(
-                plot.text(
-                    "name", sum(self.span_s) / 2, 0.6, "day" if heights_deg[0, 0] > 0 else "night"
-                )
-            )
+            light = "day" if heights_deg[0, 0] > 0 else "night"
+            marks.append(plot.text(light, sum(self.span_s) / 2, 0.55, light))
         return tag("div.daylight", plot.draw(marks))
 
     def _crossings(self) -> list[tuple[float, str]]:

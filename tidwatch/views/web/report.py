@@ -1,5 +1,6 @@
 """The report: recordings, events and their climatology, as one file that needs no network."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
@@ -14,10 +15,11 @@ from tidwatch.views.summary import Summary
 from tidwatch.views.trace import Trace
 from tidwatch.views.web import maps, overview, tables, traces
 from tidwatch.views.web.climate import climatology
-from tidwatch.views.web.markup import Content, Markup, card, document, table, tag, wordmark
+from tidwatch.views.web.markup import Content, Markup, card, document, join, table, tag, wordmark
 from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 
 MOST_FIGURES = 200  # Keeps the file to a size that a browser opens at once.
+MOST_BYTES = 9_000_000  # Of a report on recordings, so that it can be mailed.
 
 _FEW = 10  # With fewer events, a histogram says nothing.
 _USUAL_PERIOD_S = 1800.0  # A medium-scale TID's, for an event that has none.
@@ -33,22 +35,27 @@ def report(
 
     `drawn` is told the share that is done.
     """
-    ranked = sorted(events, key=lambda event: (not event.is_alert, -event.start_s))
-    chosen = sorted(ranked[:MOST_FIGURES], key=lambda event: (not event.is_alert, event.start_s))
-    anchors = {event.id: f"event-{number}" for number, event in enumerate(chosen, 1)}
+    ranked = sorted(events, key=lambda event: (not event.is_alert, -event.start_s))[:MOST_FIGURES]
     overviews = [tag("article", overview.array(store, each)) for each in summaries]
-    figures = []
-    for event in chosen:
-        figures.append(tag("article", _figure(store, event), id=anchors[event.id]))
-        drawn(len(figures) / len(chosen))
+    room = MOST_BYTES - sum(map(len, overviews)) if summaries else math.inf
+    drawings: dict[str, Markup] = {}
+    for event in ranked:
+        drawing = join(_figure(store, event))
+        if (room := room - len(drawing)) < 0 and drawings:
+            break
+        drawings[event.id] = drawing
+        drawn(len(drawings) / len(ranked))
+    chosen = sorted(ranked[: len(drawings)], key=lambda event: (not event.is_alert, event.start_s))
+    anchors = {event.id: f"event-{number}" for number, event in enumerate(chosen, 1)}
+    figures = [tag("article", drawings[event.id], id=anchors[event.id]) for event in chosen]
     climates = list(_climates(events))
     title, span = _headline(events) if events or not summaries else _silence(summaries)
     if events and summaries:
         ends_s = [end_s for each in summaries for end_s in each.span_s]
         span = f"{text.span(min(ends_s), max(ends_s))} UTC"
     note = "intervals are 95 %"
-    if len(events) > MOST_FIGURES:
-        note += f"; {MOST_FIGURES} of {len(events)} have a figure, the newest alerts first"
+    if len(events) > len(chosen):
+        note += f"; {len(chosen)} of {len(events)} have a figure, the newest alerts first"
     in_order = sorted(events, key=lambda event: event.start_s)
     listing = tables.listing(in_order, lambda e: f"#{anchors[e.id]}" if e.id in anchors else None)
     return _page(
