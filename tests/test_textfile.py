@@ -46,9 +46,20 @@ def test_a_code_page_is_a_guess_and_says_so(tmp_path, caplog):
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_a_damaged_archive_is_refused(tmp_path, module):
     packed = module.compress(TEXT.encode() * 100)
-    for content in (packed[:-12], packed[:20] + bytes(8) + packed[28:]):
+    for content in (packed[:14], packed[:20] + bytes(8) + packed[28:]):
         with pytest.raises(InputError, match="damaged or cut short"):
             read(tmp_path / "t", content)
+
+
+@pytest.mark.parametrize("module", [gzip, lzma])
+def test_one_that_is_cut_short_gives_its_whole_lines(tmp_path, module, caplog):
+    text = "".join(f"{number},{number**3}\n" for number in range(2000))
+    packed = module.compress(text.encode())
+    got = read(tmp_path / "t", packed[: len(packed) // 2])
+    assert text.startswith(got)
+    assert got.endswith("\n")
+    assert got.count("\n") > 800
+    assert "cut short" in caplog.text
 
 
 def test_an_endless_line_is_refused(tmp_path):

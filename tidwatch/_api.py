@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from tidwatch.config.units import hertz
 from tidwatch.errors import InputError, as_input_error, blaming
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _REPEATED = ("carrier", "position", "exclude", "set")
 _TYPES: dict[str, Any] = {"workers": int} | dict.fromkeys(("summary", "store", "plot"), Path)
-_TYPES |= dict.fromkeys(("carrier", "rate", "centre", "raster", "upconverter"), float)
+_TYPES |= dict.fromkeys(("carrier", "rate", "centre", "raster", "upconverter"), hertz)
 
 
 def detect(paths: _Paths, **options: Any) -> list[dict[str, Any]]:

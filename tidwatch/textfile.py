@@ -28,10 +28,11 @@ _HEAD_CHARACTERS = 8192  # Reaches past the comments that programs put before a 
 _TOLD_LINES = 4096  # Between updates of the progress bar, which then cost nothing.
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
-    b"BZh91AY&SY": bz2.open,
+    b"BZh[1-9]1AY&SY": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
 }
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_COLOUR = re.compile("\x1b\\[[\\d;]{0,20}m")  # As in what was copied from a terminal.
 _growing = ContextVar("growing", default=False)
 
 
@@ -48,9 +49,11 @@ def head(path: Path) -> str:
     """Return the start of a file, for recognising its format; nothing for a folder."""
     if not path.is_file():
         return ""
-    with _decoded(path) as file:
-        text = file.read(_HEAD_CHARACTERS)
-    return _as_legacy(text)
+    text = ""
+    with _decoded(path) as file, _unless_cut_after(lambda: text):
+        while len(text) < _HEAD_CHARACTERS and (line := file.readline(_HEAD_CHARACTERS)):
+            text += line
+    return _as_legacy(_COLOUR.sub("", text[:_HEAD_CHARACTERS]))
 
 
 def signature(path: Path) -> bytes:
@@ -59,6 +62,20 @@ def signature(path: Path) -> bytes:
         return b""
     with path.open("rb") as file:
         return file.read(12)
+
+
+def unpacker(path: Path) -> Callable[[Any], Any] | None:
+    """Return what opens a compressed file, or None if it is none."""
+    start = signature(path)
+    return next((each for mark, each in _UNPACKERS.items() if re.match(mark, start)), None)
+
+
+def warn(message: str, ending: str = "") -> None:
+    """Log a file's fault. If it is being followed that is done once, without the `ending`."""
+    if _growing.get():
+        warn_once(message)
+    else:
+        log.warning("%s%s", message, ending)
 
 
 @contextmanager
@@ -74,8 +91,7 @@ def whole_lines_only() -> Iterator[None]:
 @contextmanager
 def _decoded(path: Path) -> Iterator[TextIO]:
     with path.open("rb") as plain:
-        start = plain.peek()
-        unpack = next((each for mark, each in _UNPACKERS.items() if start.startswith(mark)), None)
+        unpack = unpacker(path)
         stream = unpack(plain) if unpack else plain
         try:
             encoding = _encoding(stream.peek(64)[:64])
@@ -85,6 +101,16 @@ def _decoded(path: Path) -> Iterator[TextIO]:
             if not unpack or getattr(error, "errno", None):
                 raise
             raise InputError(f"{path}: the file is damaged or cut short: {error}") from error
+
+
+@contextmanager
+def _unless_cut_after(read: Callable[[], object]) -> Iterator[None]:
+    """Let a compressed file end early, once something has been `read` of it."""
+    try:
+        yield
+    except EOFError:
+        if not read():
+            raise
 
 
 def _encoding(start: bytes) -> str:
@@ -105,10 +131,10 @@ def _as_legacy(text: str) -> str:
     )
 
 
-@lru_cache(maxsize=1024)  # Once a file, however often it is read.
-def _warn_of_legacy(path: Path, line: int, around: str) -> None:
-    fault = f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252"
-    log.warning("%s; if %r is wrong, save the file as UTF-8", fault, around)
+@lru_cache(maxsize=1024)
+def warn_once(message: str) -> None:
+    """Log a fault that each pass over a file meets again."""
+    log.warning("%s", message)
 
 
 class _Lines(io.TextIOBase):
@@ -135,9 +161,16 @@ class _Lines(io.TextIOBase):
             left -= len(line)
         return "".join(lines)
 
+    def _next(self, count: int) -> str:
+        with _unless_cut_after(lambda: count):
+            return self._file.readline(self._longest + 1)
+        if not self._growing:
+            warn_once(f"{self._path}: the file is cut short; its first {count:,} lines are used")
+        return ""
+
     def _repaired(self) -> Iterator[str]:
         number, warned = 0, False
-        while line := self._file.readline(self._longest + 1):
+        while line := self._next(number):
             number += 1
             if not number % _TOLD_LINES:
                 self._tell()
@@ -155,7 +188,10 @@ class _Lines(io.TextIOBase):
                     line = _as_legacy(line)
                     if not warned:
                         around = line[max(found.start() - 10, 0) : found.end() + 10].strip()
-                        _warn_of_legacy(self._path, number, around)
+                        warn_once(
+                            f"{self._path}, line {number}: this is not UTF-8, so it is read as "
+                            f"Windows-1252; if {around!r} is wrong, save the file as UTF-8"
+                        )
                     warned = True
                 line = line.lstrip("\ufeff")  # Files that were joined have marks inside.
-            yield line
+            yield _COLOUR.sub("", line) if "\x1b" in line else line

@@ -43,21 +43,37 @@ def test_a_config_is_read_however_it_was_saved(loaded, saved):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"q" ', "\u201cQ\u201d "),
+        ("= 1_005_000", "=\u00a01005 kHz"),
+        ("1_024_000", '"1.024 MS/s"'),
+        ("810_000", '"810kHz"'),
+        ("# bias_tee = true", "bias_tee = False"),
+        ("-72.286", "\u221272.286"),
+        ("[43.705, -72.286]", '"43.705N 72.286W"'),
+        ('"rtlsdr"', '"RTLSDR"'),
+        ("# One RTL", "```toml\n# One RTL"),
+    ],
+)
+def test_what_can_mean_only_one_thing_is_taken_so(loaded, old, new):
+    assert loaded(DONGLE.replace(old, new)) == loaded(DONGLE)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"q" ', "\u201cq\u201d ", "line 16.*straight quotes"),
         ('"q" ', "q ", 'in "quotes"'),
-        ("1_005_000", "1005 kHz", "without a unit"),
+        ("1_005_000", '"1005 km"', "centre_hz: '1005 km' is no frequency"),
         ("1_005_000", "1005,5", "decimal point"),
         ('"tidwatch.db"', r'"C:\Users\ann\tidwatch.db"', "single quotes"),
-        ("# bias_tee = true", "bias_tee = True", "lower case"),
         ("centre_hz", "center_hz", "source 1.*try 'centre_hz'"),
         ("1_024_000", "500_000", "225,001 to 300,000"),
         ("# upconverter_hz", "upconverter_hz", "direct sampling ends"),
         ("# serial", "device = 1\nserial", "not both"),
         ('"rtlsdr"', '"rtl_tcp"\nhost = "pi:1234"', "goes in 'port'"),
-        ('= "consensus"', '= "WGY"', "frequencies in Hz"),
-        ('= "consensus"', "= true", "frequencies in Hz"),
+        ('= "consensus"', '= "WGY"', "frequencies of local"),
+        ('= "consensus"', "= true", "frequencies of local"),
         ("# false_alarms_per_day = 0.05", "clock = 1e6", r"goes in its \[\[source"),
         ("# false_alarms_per_day = 0.05", "carrier_hz = 1e6", "not both"),
         ('"rtlsdr"', '"rtl"', "source 1: 'kind' must be one of .*rtlsdr"),

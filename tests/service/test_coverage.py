@@ -89,3 +89,9 @@ def test_the_summary_never_replaces_an_input(tidwatch, tmp_path):
     before = (table := write_table(tmp_path / "t.csv", night())).read_bytes()
     assert "would be overwritten" in tidwatch("detect", table, "--summary", table).refusal
     assert table.read_bytes() == before
+
+
+def test_a_late_station_may_be_mistimed_or_misplaced(summarise):
+    result, _ = summarise(changed(night(), "hanover", lambda row: {"time_s": row.time_s + 240}))
+    assert "hanover saw the wave" in result.err
+    assert "either its clock is wrong, or its position" in result.err

@@ -116,3 +116,17 @@ def test_a_source_follows_a_folder_that_is_yet_to_appear(tmp_path, monkeypatch):
     assert [row.value for row in asyncio.run(first_batch())] == [302]
     with pytest.raises(InputError, match="no such file or folder"):
         opened(tmp_path / "mistyped" / "t.csv", follow=True)
+
+
+def test_followed_files_of_one_name_are_not_merged(tmp_path):
+    for folder, lat_deg in (("north", 44), ("south", 41)):
+        (tmp_path / folder).mkdir()
+        append(
+            tmp_path / folder / "shift.csv", f"time,lat,lon,height_km\n2020-12-10,{lat_deg},2,300\n"
+        )
+
+    async def first_batch():
+        async with aclosing(opened(tmp_path, follow=True)[0].batches) as batches:
+            return await anext(batches)
+
+    assert [row.station for row in asyncio.run(first_batch())] == ["north", "south"]

@@ -6,11 +6,25 @@ from typing import Annotated, Any
 
 import typer
 
+from tidwatch.config.units import hertz
 from tidwatch.service.serve import Outcome
 from tidwatch.sinks.jsonlines import json_line
 
 BAD_INPUT = 2
 STILL_OWED = 3
+
+
+def frequency(*names: str, help: str) -> Any:
+    """Return an option whose value may have a unit."""
+    return typer.Option(*names, metavar="HZ", parser=_hertz, help=help)
+
+
+def _hertz(text: str) -> float:
+    try:
+        return hertz(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON lines and nothing else.")]
 StorePath = Annotated[Path | None, typer.Option("--store", help="The SQLite store.")]
@@ -22,11 +36,15 @@ Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
 ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="The end, likewise.")]
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Samples a second, for raw IQ.")]
-Centre = Annotated[
-    float | None, typer.Option("--centre", "--center", metavar="HZ", help="The IQ's tuning.")
+Rate = Annotated[float | None, frequency(help="Samples a second, for raw IQ.")]
+Centre = Annotated[float | None, frequency("--centre", "--center", help="The IQ's tuning.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="When each station's first file begins, in UTC.")
 ]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="When the IQ begins, in UTC.")]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Of times that name none: UTC-5, America/New_York, ..."),
+]
 SampleType = Annotated[str | None, typer.Option(metavar="TYPE", help="cu8, cs16, cf32, ...")]
 Settings = Annotated[
     list[str] | None,

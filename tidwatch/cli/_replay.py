@@ -19,13 +19,17 @@ Paths = Annotated[list[Path], typer.Argument(help=PATHS_HELP)]
 def _flags(
     carrier: Annotated[
         list[float] | None,
-        typer.Option(metavar="HZ", help="May be repeated. By default, all of the transmitter's."),
+        shared.frequency(
+            help="Such as 10MHz; may be repeated. By default, all of the transmitter's."
+        ),
     ] = None,
     transmitter: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help=f"Or {', '.join(TRANSMITTERS)}.")
+        str | None,
+        typer.Option(metavar="LAT,LON", help=f"Or a locator, or {', '.join(TRANSMITTERS)}."),
     ] = None,
     position: Annotated[
-        list[str] | None, typer.Option(metavar="STATION=LAT,LON", help="Where a receiver stands.")
+        list[str] | None,
+        typer.Option(metavar="STATION=LAT,LON", help="Where a receiver stands; or a locator."),
     ] = None,
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="STATION", help="Leave a station out.")
@@ -36,6 +40,7 @@ def _flags(
     rate: shared.Rate = None,
     centre: shared.Centre = None,
     start: shared.Start = None,
+    timezone: shared.Timezone = None,
     sample_type: shared.SampleType = None,
     set: shared.Settings = None,
     workers: Annotated[

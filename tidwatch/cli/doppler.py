@@ -14,21 +14,22 @@ from tidwatch.views import terminal
 def command(
     path: Annotated[Path, typer.Argument(help="One station's IQ recording, or a Grape's log.")],
     carrier: Annotated[
-        list[float] | None, typer.Option(metavar="HZ", help="A carrier; may be repeated.")
+        list[float] | None, options.frequency(help="A carrier; may be repeated.")
     ] = None,
     raster: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Every multiple of this in the band.")
+        float | None, options.frequency(help="Every multiple of this in the band.")
     ] = None,
     rate: options.Rate = None,
     centre: options.Centre = None,
     start: options.Start = None,
+    timezone: options.Timezone = None,
     sample_type: options.SampleType = None,
     clock: Annotated[
         str | None,
         typer.Option(metavar="HZ", help="Correct a dongle's clock on these, or by 'consensus'."),
     ] = None,
     upconverter: Annotated[
-        float | None, typer.Option(metavar="HZ", help="An upconverter's offset, with --clock.")
+        float | None, options.frequency(help="An upconverter's offset, with --clock.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the spectrogram: PNG, SVG or PDF.")
@@ -36,7 +37,9 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Print each carrier's Doppler shift as CSV. By default, that of the centre frequency."""
-    tuning = Tuning(carrier, raster, rate, centre, start, sample_type, clock, upconverter, plot)
+    tuning = Tuning(
+        carrier, raster, rate, centre, start, timezone, sample_type, clock, upconverter, plot
+    )
     if plot and sys.stdout.isatty() and not json:  # Nobody reads thousands of rows there.
         trace([path], tuning, lambda reading: None)
         print(f"Wrote {plot}.")

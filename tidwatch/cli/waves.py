@@ -36,13 +36,14 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save slices through the peak.")
     ] = None,
+    timezone: options.Timezone = None,
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
     """Find the plane waves in a whole table of ionosonde profiles or TEC, strongest first."""
     if plot:
         figure.check(plot)
-    inputs = open_inputs(paths, None, settings, exclude=exclude)
+    inputs = open_inputs(paths, None, settings, exclude=exclude, timezone=timezone)
     found = find(inputs, selection.span_s(since, until), p_value, grid_name, rule)
     print_waves(found, as_json=json)
     if plot:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
+from tidwatch.config.units import hertz
 from tidwatch.stream.radio import Clock
 
 MAX_REFERENCES = 12  # Each costs a channel, and a dozen is far more than a consensus needs.
@@ -17,11 +18,11 @@ def _parse(value: object) -> Clock:
         return Clock(trusted=word == "trusted")
     parts = value.split(",") if isinstance(value, str) else value
     try:
-        references_hz = {float(str(x)) for x in (parts if isinstance(parts, list) else [parts])}
+        references_hz = set(map(hertz, parts if isinstance(parts, list) else [parts]))
     except ValueError:
         references_hz = set()
     if not references_hz or not all(0 < hz < math.inf for hz in references_hz):
-        raise ValueError('give "consensus", "trusted", or the frequencies in Hz of local stations')
+        raise ValueError('give "consensus", "trusted", or the frequencies of local stations')
     if len(references_hz) > MAX_REFERENCES:
         raise ValueError(f"name at most {MAX_REFERENCES} stations")
     return Clock(tuple(sorted(references_hz)))

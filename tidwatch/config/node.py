@@ -1,9 +1,7 @@
 """A whole config file, and what every kind of source in it offers."""
 
 import os
-import re
 import socket
-import tomllib
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
@@ -14,26 +12,14 @@ from typing import Annotated, Any, ClassVar, Self, get_args
 from pydantic import Field, PlainValidator, model_validator
 
 from tidwatch import registry
+from tidwatch.config import toml
 from tidwatch.config.array import Array
 from tidwatch.config.paths import paths
 from tidwatch.config.roster import Roster
-from tidwatch.config.section import Section, validate
-from tidwatch.errors import InputError
+from tidwatch.config.section import Section, keyword, validate
 from tidwatch.stream.broker import Name
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
-from tidwatch.textfile import open_text
-
-_MAX_CHARACTERS = 10_000_000  # Far beyond any config; a recording given by mistake is not read.
-_SLIPS = {
-    "[\u201c\u201d\u201e\u2018\u2019]": "use straight quotes",
-    "[\u00a0\u2212\u2013]": "retype the line: a space or a minus sign in it is not a plain one",
-    r'".*\\': "write a Windows path in 'single quotes'",
-    r"=\s*-?\d+,\d": "write numbers with a decimal point, and pairs in [brackets]",
-    r"=\s*[\d.]+\s*[kM]?Hz": "write frequencies in hertz without a unit, as in 810e3",
-    r"=\s*(True|False)\b": "write true or false in lower case",
-    r"=\s*[A-Za-z/~]": 'put text in "quotes"',
-}
 
 
 class Source(Section):
@@ -71,7 +57,7 @@ def kinds() -> dict[str, type[Source]]:
 
 def _of_its_kind(values: object) -> Source:
     keys = values if isinstance(values, dict) else {}
-    if not (model := kinds().get(str(keys.get("kind", "recording" * ("path" in keys))))):
+    if not (model := kinds().get(str(keyword(keys.get("kind", "recording" * ("path" in keys)))))):
         raise ValueError(f"'kind' must be one of {', '.join(sorted(kinds()))}")
     return model.model_validate(keys)
 
@@ -120,15 +106,7 @@ class Config(Section):
 
 def load(path: Path, **options: object) -> Config:
     """Read and check a config file. Paths in it are relative to it. Given `options` override it."""
-    with open_text(path) as file:
-        text = file.read(_MAX_CHARACTERS + 1)
-    if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"{path}: a config may have at most {_MAX_CHARACTERS:,} characters")
-    try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: {error}{_advice(text, str(error))}") from error
-    config = validate(Config, values, str(path))
+    config = validate(Config, toml.read(path), str(path))
 
     def beside(section: Section) -> dict[str, Any]:
         """`Path.expanduser` would raise for an unknown user."""
@@ -138,10 +116,3 @@ def load(path: Path, **options: object) -> Config:
     sources = tuple(each.model_copy(update=beside(each)) for each in config.source)
     given = {key: value for key, value in options.items() if value}
     return config.model_copy(update=beside(config) | {"source": sources} | given)
-
-
-def _advice(text: str, fault: str) -> str:
-    """Name the usual cause of a fault in the line that TOML's own message points to."""
-    number = re.search(r"at line (\d+)", fault)
-    line = text.split("\n")[int(number[1]) - 1 if number else -1].partition("#")[0]
-    return next((f"; {advice}" for sign, advice in _SLIPS.items() if re.search(sign, line)), "")

@@ -31,6 +31,17 @@ class Roster:
 
     def admit(self, found: Iterable[Series]) -> Array:
         """Take in more series, or refuse them all. Return the array that they are read for."""
+        array, held = self._array, self.count(found)
+        _check_carriers(array, [e for e in held if e.carrier_hz and array.takes(e.carrier_hz)])
+        self._held = held
+        # A lone carrier that nobody is known to send is the named transmitter's, as the user says.
+        [hz, *others] = {each.carrier_hz for each in held} - {None} or {None}
+        if hz and not (others or array.takes(hz) or array.carriers_hz or transmitters_of([hz])):
+            return Roster(array.model_copy(update={"carrier_hz": hz})).admit(held)
+        return array
+
+    def count(self, found: Iterable[Series]) -> set[Series]:
+        """Return these series and those held, unless their stations are too many."""
         array, held, stations = self._array, set(), set()
         for each in chain(self._held, found):
             held.add(each)
@@ -41,13 +52,7 @@ class Roster:
                     f"array {array.name}: an array may have at most {MAX_STATIONS:,} stations, "
                     f"and '{each.station}' is one more; divide them among several arrays"
                 )
-        _check_carriers(array, [e for e in held if e.carrier_hz and array.takes(e.carrier_hz)])
-        self._held = held
-        # A lone carrier that nobody is known to send is the named transmitter's, as the user says.
-        [hz, *others] = {each.carrier_hz for each in held} - {None} or {None}
-        if hz and not (others or array.takes(hz) or array.carriers_hz or transmitters_of([hz])):
-            return Roster(array.model_copy(update={"carrier_hz": hz})).admit(held)
-        return array
+        return held
 
 
 def _check_carriers(array: Array, used: Collection[Series]) -> None:

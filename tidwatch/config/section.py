@@ -1,11 +1,21 @@
 """What all tables of the config file share: strict keys, and faults told in one line."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from tidwatch.config.units import hertz
 from tidwatch.errors import InputError
 
 Positive = Annotated[float, Field(gt=0)]
@@ -30,6 +40,25 @@ class Section(BaseModel):
                 close = difflib.get_close_matches(key, [*cls.model_fields, *cls.tables()], 1)
                 raise ValueError(f"unknown key '{key}'" + "".join(f"; try '{c}'" for c in close))
         return values
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """A frequency may have a unit, and a keyword any case."""
+        key = info.field_name or ""
+        if key.endswith("_hz"):
+            return list(map(_frequency, value)) if isinstance(value, list) else _frequency(value)
+        return keyword(value) if get_origin(cls.model_fields[key].annotation) is Literal else value
+
+
+def _frequency(value: object) -> object:
+    return hertz(value) if isinstance(value, str) else value
+
+
+def keyword(value: object) -> object:
+    """Return a word as the docs spell it."""
+    is_text = isinstance(value, str)
+    return unicodedata.normalize("NFKC", str(value)).strip(" .").lower() if is_text else value
 
 
 def validate(model: type[Model], values: Mapping[str, Any], origin: str) -> Model:

@@ -74,7 +74,7 @@ def reprocessed(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> tuple[Fee
 
 def _streams(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> list[Iterable[Record]]:
     """Return each feed's records. Workers open the recordings themselves, by absolute path."""
-    sources = [each.model_copy(update={"path": each.path.resolve()}) for each in inputs.sources]
+    sources = [each.model_copy(update={"path": each.path.absolute()}) for each in inputs.sources]
     portable, seen = replace(inputs, feeds=(), sources=sources), defaultdict[Radio, int](int)
     streams = []
     for feed, front_end in wiring.front_ends(feeds, inputs.arrays):

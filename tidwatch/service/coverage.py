@@ -16,6 +16,7 @@ from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.health import Health
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Candidate, Event, Observation, Record, Sensitivity, Span
+from tidwatch.views import text
 from tidwatch.views.summary import Blind, Summary, Use, best_candidate, usual_sensitivity
 
 log = logging.getLogger(__name__)
@@ -102,7 +103,7 @@ class Coverage:
     def warn(self) -> None:
         """Log what hampered the search, and is in no summary."""
         self._troubles.warn()
-        for note in self._unheard():
+        for note in (*self._unheard(), *(e for event in self.events for e in text.lateness(event))):
             log.warning("%s", note)
 
     def summaries(self) -> list[Summary]:

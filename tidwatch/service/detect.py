@@ -59,5 +59,6 @@ def replay(
     if options.summary:
         options.summary.write_text(summary.as_json(findings.summaries), encoding="utf-8")
     if not findings.refusal:
+        inputs.tell()
         coverage.warn()
     return findings

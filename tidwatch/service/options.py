@@ -22,6 +22,7 @@ class Options:
     rate: float | None = None
     centre: float | None = None
     start: str | None = None
+    timezone: str | None = None
     sample_type: str | None = None
     set: Sequence[str] | None = None
     array: str | None = None
@@ -48,7 +49,9 @@ class Options:
         for at, out in enumerate(outs):
             check_writable(out, [*paths, *outs[:at]])
         iq = {"rate_hz": self.rate, "centre_hz": self.centre, "start": self.start}
-        keys = iq | {"sample_type": self.sample_type, "transmitter": self.transmitter}
+        keys = iq | {
+            name: getattr(self, name) for name in ("timezone", "sample_type", "transmitter")
+        }
         lists = {"carrier_hz": self.carrier or None, "exclude": self.exclude or None}
         return open_inputs(paths, self.position, self.set, self.array, **keys, **lists)
 

@@ -1,9 +1,11 @@
 """From the paths and options of a command line to the feeds and arrays that it replays."""
 
+import logging
 import math
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -19,8 +21,10 @@ from tidwatch.stream.feed import span_s as feed_span_s
 from tidwatch.stream.records import Span
 from tidwatch.views import text
 
+log = logging.getLogger(__name__)
+
 OPTIONS = "the options"
-_SOURCE_KEYS = ("rate_hz", "centre_hz", "start", "sample_type")
+_SOURCE_KEYS = ("rate_hz", "centre_hz", "start", "timezone", "sample_type")
 
 _Keys = dict[str, Any]
 
@@ -30,20 +34,28 @@ class Inputs:
     """What a command's paths hold: their `feeds`, those of excluded stations too, and `arrays`.
 
     `sources` name the files again, and `span_s` the part in use, for workers in other processes.
+    `notes` say which files were taken for which station.
     """
 
     feeds: Sequence[Feed]
     arrays: Sequence[Array]
     sources: Sequence[Recording]
     span_s: Span = (-math.inf, math.inf)
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, sources: Sequence[Recording], arrays: Sequence[Array]) -> Self:
         """Open recordings, each of which names its array."""
         own = (([each for each in sources if each.array == a.name], a) for a in arrays)
-        if not (feeds := [feed for each in own for feed in open_recordings(*each)]):
+        notes: list[str] = []
+        if not (feeds := [f for each in own for f in open_recordings(*each, tell=notes.append)]):
             raise InputError(f"{sources[0].path}: the carrier is nowhere to be heard in it")
-        return cls(feeds, arrays, sources)
+        return cls(feeds, arrays, sources, notes=notes)
+
+    def tell(self) -> None:
+        """Log the notes. They wait until the work is done, as a refusal is one line."""
+        for note in self.notes:
+            log.info("%s", note)
 
     def within(self, span_s: Span) -> Self:
         """Return what lies between two times."""
@@ -71,7 +83,7 @@ def open_inputs(
     only, receivers = _positions(position or ())
     source_keys = {key: keys.pop(key, None) for key in _SOURCE_KEYS} | {"position": only}
     array_keys = _with_settings(keys | {"receivers": receivers}, settings or ())
-    configs = [path for path in paths if path.suffix == ".toml"]
+    configs = [path for path in paths if path.suffix.lower() == ".toml"]
     if len(configs) > 1:
         raise InputError(f"{configs[1]}: only one config can be replayed at a time")
     sources = [Recording(path=path) for path in paths if path not in configs]
@@ -105,9 +117,10 @@ def open_inputs(
 
 
 def _stored_arrays(path: Path) -> list[str]:
-    return (
-        known.arrays(path) if path.is_file() and (known := format_of(path)) and known.arrays else []
-    )
+    known = None
+    with suppress(InputError, OSError):  # Opening it will say why.
+        known = format_of(path) if path.is_file() else None
+    return known.arrays(path) if known and known.arrays else []
 
 
 def _chosen(

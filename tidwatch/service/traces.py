@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tidwatch import progress
+from tidwatch.config.section import validate
 from tidwatch.errors import InputError
 from tidwatch.instruments.doppler import carriers
 from tidwatch.operators.doppler.spectra import HALF_WIDTH_HZ, HOP_S, RESOLUTION_HZ
@@ -17,16 +18,18 @@ from tidwatch.operators.doppler.strongest import Strongest
 from tidwatch.operators.doppler.thumbnail import Thumbnail
 from tidwatch.operators.doppler.track import Track
 from tidwatch.science.geometry import Place
-from tidwatch.service.replay import Inputs, open_inputs
+from tidwatch.service.replay import OPTIONS, Inputs, open_inputs
 from tidwatch.service.serve import run, run_until_signal
 from tidwatch.service.troubles import Troubles
 from tidwatch.service.wiring import monitor, outside_band
-from tidwatch.sources.recording import format_of
+from tidwatch.sources.files import archives
+from tidwatch.sources.files.identity import Identity, Stations
+from tidwatch.sources.recording import Recording, files_of, new_finder
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Chain, Fork, Map, Operator
-from tidwatch.stream.radio import Radio
+from tidwatch.stream.radio import Radio, frequencies
 from tidwatch.stream.records import Column, Doppler, Samples
 from tidwatch.views import figure, spectrogram, terminal
 from tidwatch.views.trace import Trace
@@ -38,6 +41,7 @@ MAX_CARRIERS_DRAWN = 16  # Each takes a panel, and some megabytes.
 SHORTEST_S = 6.0  # Three windows that still resolve half a hertz.
 
 _MOST_COLUMNS = 3000  # Of a spectrogram. A day's fit; a longer recording's are thinned.
+_LARGEST_LOGS_BYTES = 50e6  # A larger archive holds samples, and is not unpacked twice to see.
 _See = Callable[[Doppler], None]
 _Work = list[tuple[Feed, list[float]]]  # Each feed, and the carriers to be tracked in it.
 
@@ -51,6 +55,7 @@ class Tuning:
     rate: float | None = None
     centre: float | None = None
     start: str | None = None
+    timezone: str | None = None
     sample_type: str | None = None
     clock: str | None = None
     upconverter: float | None = None
@@ -62,19 +67,20 @@ def trace(paths: Sequence[Path], tuning: Tuning, see: _See) -> bool:
     if tuning.plot:
         figure.check(tuning.plot)
     named_hz = tuning.carrier or ()
-    if len(paths) == 1 and (known := format_of(paths[0])) and known.trace:
-        carrier_hz, readings = known.trace(paths[0])
-        if others := [hz for hz in named_hz if hz != carrier_hz]:
-            raise InputError(f"{paths[0]}: this is of {carrier_hz:.10g} Hz, not {others[0]:.10g}")
-        picture = _Picture(paths[0].stem)
-        Fork(Map((Doppler,), see), *[picture] * bool(tuning.plot)).run(readings)
+    keys = {"centre_hz": tuning.centre, "start": tuning.start, "timezone": tuning.timezone}
+    if logged := _logged(
+        [validate(Recording, {"path": e, **keys}, OPTIONS) for e in paths], named_hz
+    ):
+        picture = _Picture(logged[0])
+        Fork(Map((Doppler,), see), *[picture] * bool(tuning.plot)).run(logged[1])
         own, place_deg = picture.traces(), None
     else:
-        iq = {"rate_hz": tuning.rate, "centre_hz": tuning.centre, "start": tuning.start}
-        keys = {"sample_type": tuning.sample_type, "clock": tuning.clock}
-        inputs = open_inputs(paths, **iq, **keys, upconverter_hz=tuning.upconverter)
+        keys |= {"rate_hz": tuning.rate, "sample_type": tuning.sample_type, "clock": tuning.clock}
+        inputs = open_inputs(paths, **keys, upconverter_hz=tuning.upconverter)
         if not tuning.plot:
-            return run(_track(paths[0], _work(paths[0], inputs, named_hz, tuning.raster), see))
+            return run(
+                _track(paths[0], inputs, _work(paths[0], inputs, named_hz, tuning.raster), see)
+            )
         own, place_deg = pictured(paths[0], inputs, named_hz, tuning.raster, see)
     if tuning.plot:
         if not own:
@@ -82,6 +88,33 @@ def trace(paths: Sequence[Path], tuning: Tuning, see: _See) -> bool:
         with progress.task("Drawing", None):
             spectrogram.draw(tuning.plot, own, place_deg)
     return True
+
+
+def _logged(
+    sources: Sequence[Recording], named_hz: Sequence[float]
+) -> tuple[str, list[Doppler]] | None:
+    """Return the station and the readings of some logs, or None if the files are no logs."""
+    if any(
+        archives.is_archive(e.path) and e.path.stat().st_size > _LARGEST_LOGS_BYTES for e in sources
+    ):
+        return None
+    files, found = files_of(sources, finder := new_finder()), list[tuple[Identity, Doppler]]()
+    if not (files and all(known.trace for _, known in files)):
+        return None
+    for source, known in files:
+        with finder.sparing(source.path):
+            found += known.trace(source) if known.trace else ()
+    finder.close(has_data=bool(found))
+    path, held_hz = sources[0].path, {reading.carrier_hz for _, reading in found}
+    stations = sorted(
+        set(Stations((), lambda name: False).of({each for each, _ in found}).values())
+    )
+    if stations[1:] and files[1:]:
+        raise InputError(f"{path}: name one station's recording; here are {', '.join(stations)}")
+    if others := [hz for hz in named_hz if hz not in held_hz]:
+        raise InputError(f"{path}: this is of {frequencies(held_hz)}, not {frequencies(others)}")
+    chosen = (reading for _, reading in found if reading.carrier_hz in (named_hz or held_hz))
+    return stations[0], sorted(chosen, key=lambda reading: reading.time_s)
 
 
 def pictured(
@@ -96,7 +129,7 @@ def pictured(
     radio = work[0][0].radio
     assert radio
     picture = _Picture(radio.station)
-    if not run(_track(path, work, see, picture)):
+    if not run(_track(path, inputs, work, see, picture)):
         raise KeyboardInterrupt
     if not (own := picture.traces()):
         raise InputError(f"{path}: no minute of it is free of gaps, so there is nothing to draw")
@@ -170,7 +203,9 @@ def _carriers_hz(radio: Radio, named_hz: Sequence[float], raster_hz: float | Non
     return sorted({*on_raster, *filter(radio.hears, named_hz)})
 
 
-async def _track(path: Path, work: _Work, see: _See, picture: _Picture | None = None) -> bool:
+async def _track(
+    path: Path, inputs: Inputs, work: _Work, see: _See, picture: _Picture | None = None
+) -> bool:
     """Return whether the recording was read to its end."""
     feeds = [feed for feed, _ in work]
     shorten, every = (
@@ -199,5 +234,6 @@ async def _track(path: Path, work: _Work, see: _See, picture: _Picture | None = 
     with terminal.progress("Tracking", feeds) as reached:
         graph.operator("progress", Map((Samples,), lambda block: reached(block.time_s)), sources)
         await run_until_signal(graph)
+    inputs.tell()
     troubles.warn()
     return not graph.stopped

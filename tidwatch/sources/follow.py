@@ -5,11 +5,14 @@ import heapq
 import math
 import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 from tidwatch.errors import InputError
+from tidwatch.sources.files.finding import inside
+from tidwatch.sources.files.identity import Identity
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream.feed import Batch
 from tidwatch.stream.health import Health, Part, Reporter, Subject
@@ -31,6 +34,36 @@ class _File:
     unchanged_since_s: float
     failing_since_s: float = math.inf
     done: bool = False
+
+
+class Folder:
+    """Lists a file, or those below a folder, which all have a say in each station's name."""
+
+    def __init__(self, path: Path, survey: Callable[[Path], Iterable[Identity]]) -> None:
+        self._path, self._survey = path, survey
+        self._surveyed: dict[Path, tuple[int, list[Identity]]] = {}  # With the size that it had.
+
+    def files(self) -> list[Path]:
+        """Return the files, and survey each until it has said whose it is."""
+        paths, before, self._surveyed = list(_below(self._path)), self._surveyed, {}
+        for path in paths:
+            size, identities = self._surveyed[path] = before.get(path, (0, []))
+            with suppress(InputError, OSError), whole_lines_only():  # Reading it will say why.
+                if not identities and size != (size := path.stat().st_size):
+                    self._surveyed[path] = size, identities
+                    identities += self._survey(path)
+        return paths
+
+    def identities(self) -> Iterator[Identity]:
+        """Yield what the files have said."""
+        return (each for _, own in self._surveyed.values() for each in own)
+
+
+def _below(path: Path, depth: int = 0) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    for each in inside(path, depth):
+        yield from _below(each, depth + 1)
 
 
 class Follower:

@@ -1,9 +1,9 @@
 """Opens files and folders, in whichever declared `Format` they are."""
 
 import logging
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -19,28 +19,25 @@ from tidwatch.config.roster import Roster, Series
 from tidwatch.config.section import Positive
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
-from tidwatch.sources.follow import Follower
+from tidwatch.sources.files import finding, identity, positions
+from tidwatch.sources.files.identity import Identity
+from tidwatch.sources.follow import Folder, Follower
 from tidwatch.sources.iq.encoding import SampleType
-from tidwatch.sources.iq.metadata import Metadata
+from tidwatch.sources.iq.metadata import Metadata, Segment
 from tidwatch.sources.iq.segments import joined
 from tidwatch.sources.tables import parsing
+from tidwatch.stream import utc
 from tidwatch.stream.broker import Name
-from tidwatch.stream.feed import Feed
+from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Doppler, Record, Samples
+from tidwatch.textfile import warn
 
 log = logging.getLogger(__name__)
 
-MAX_DEPTH = 8  # Deeper than any archive's year, month, day and station.
 
-# Hidden files, and the names that editors and downloaders use until they have finished.
-_IGNORED = re.compile(r"^[.~]|(~|\.(part|partial|tmp|crdownload))$")
-_LOOKS_LIKE_DATA = re.compile(r"\.(csv|tsv|wav|h5|xlsx?|zip)(\.gz)?$", re.IGNORECASE)
-
-
-def _known_type(name: str) -> str:
-    SampleType.named(name)
-    return name
+def _readable_by(read: Callable[[str], object]) -> AfterValidator:
+    return AfterValidator(lambda text: read(text) and text)
 
 
 Moment = Annotated[float, BeforeValidator(lambda value: parsing.time_s(str(value)))]
@@ -57,17 +54,30 @@ class Recording(Source):
     start: Moment | None = None
     centre_hz: Annotated[float, Field(ge=0)] | None = None
     rate_hz: Positive | None = None
-    sample_type: Annotated[str, AfterValidator(_known_type)] | None = None
+    timezone: Annotated[str, _readable_by(utc.zone)] | None = None
+    sample_type: Annotated[str, _readable_by(SampleType.named)] | None = None
     follow: bool = False
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """That of times which name none."""
+        return utc.zone(self.timezone) if self.timezone else None
 
     @property
     def metadata(self) -> Metadata:
         """What these keys say of IQ samples."""
-        return Metadata(self.station, self.start, self.centre_hz, self.rate_hz, self.sample_type)
+        said = self.centre_hz, self.rate_hz, self.sample_type
+        return Metadata(None, *said, first_start=self.start, zone=self.zone)
 
-    def position_of(self, station: str, array: Array) -> Place | None:
-        """Return where the user has said that a receiver stands."""
-        return self.position or array.receivers.get(station)
+    def position_of(
+        self, station: str, array: Array, stated_deg: Place | None = None
+    ) -> Place | None:
+        """Return where a receiver stands. The user's word overrules its file's."""
+        position_deg = self.position or array.receivers.get(station) or stated_deg
+        if position_deg == positions.UNSET and (array.transmitter or array.transmitters):
+            cure = f"give --position {station}=LAT,LON"
+            raise InputError(f"{self.path}: {station}'s position, 0,0, cannot be right; {cure}")
+        return position_deg
 
     def fit_into(self, config: Config) -> None:
         super().fit_into(config)
@@ -83,40 +93,66 @@ class Recording(Source):
 Writer = Callable[[Path, Radio, Iterable[Samples]], Path]
 
 
+def _one_series(each: Identity, station: str, array: Array) -> Iterable[Series]:
+    return [Series(station, each.carrier_hz, each.transmitter)]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a quick look tells of a file. It is `read` once each identity has been given a station.
+
+    `series` says what an identity counts as, among the stations of an array.
+    """
+
+    identities: Iterable[Identity]
+    read: Callable[[Mapping[Identity, str], Array], Sequence[Feed | Segment]]
+    series: Callable[[Identity, str, Array], Iterable[Series]] = _one_series
+
+
 @dataclass(frozen=True)
 class Format:
     """A kind of file or folder. One at the top level of a module is found by itself.
 
     Formats are tried from the least `vagueness` up, and one is `implied` by a source's keys if none
-    recognises its file. `trace` gives the carrier and the readings of a file that holds one Doppler
-    trace. `series` tells quickly what a file of observations holds at fixed points. `writers` are
-    named as in ``simulate --format``. A file that names its `arrays` is not sought in folders.
+    recognises its file. `read` returns feeds, or a `Survey` if its stations depend on other files.
+    `trace` gives the readings of a log of Doppler shifts. `writers` are named as in
+    ``simulate --format``. A file that names its `arrays` is not sought in folders.
     """
 
     name: str
     recognises: Callable[[Path], bool]
-    read: Callable[[Recording, Array], Sequence[Feed]]
+    read: Callable[[Recording, Array], Sequence[Feed] | Survey]
     vagueness: int = 0
     implied: Callable[[Recording], object] = lambda source: False
-    trace: Callable[[Path], tuple[float, Iterable[Doppler]]] | None = None
-    series: Callable[[Recording, Array], Iterable[Series]] = lambda source, array: ()
+    trace: Callable[[Recording], Iterable[tuple[Identity, Doppler]]] | None = None
     arrays: Callable[[Path], list[str]] | None = None
     writers: Mapping[str, Writer] = field(default_factory=dict)
 
 
 def iq_reader(
-    read: Callable[[Path, Metadata], Sequence[Feed]],
-) -> Callable[[Recording, Array], list[Feed]]:
-    """Return a format's `read` for a reader of IQ. The user's position overrules the file's."""
+    segments_of: Callable[[Path, Metadata], Sequence[Segment]],
+) -> Callable[[Recording, Array], Survey]:
+    """Return a format's `read` for a reader of IQ."""
 
-    def placed(radio: Radio, source: Recording, array: Array) -> Radio:
-        position_deg = source.position_of(radio.station, array) or radio.position_deg
-        return replace(radio, position_deg=position_deg)
+    def survey(source: Recording, array: Array) -> Survey:
+        segments = segments_of(source.path, source.metadata)
+        radios = {each.identity: each.radio for each in segments}
 
-    return lambda source, array: [
-        replace(feed, radio=feed.radio and placed(feed.radio, source, array))
-        for feed in read(source.path, source.metadata)
-    ]
+        def read(stations: Mapping[Identity, str], array: Array) -> list[Segment]:
+            def placed(each: Segment, station: str) -> Segment:
+                place_deg = source.position_of(station, array, each.identity.place_deg)
+                return replace(each, station=station, position_deg=place_deg)
+
+            return [placed(each, stations[each.identity]) for each in segments]
+
+        def series(each: Identity, receiver: str, array: Array) -> Iterable[Series]:
+            paths = array.stations_of(receiver)
+            heard = [paths[hz] for hz in paths if radios[each].hears(hz)]
+            return map(Series, heard if paths else [receiver])
+
+        return Survey(radios, read, series)
+
+    return survey
 
 
 def open_recording(source: Recording, array: Array, roster: Roster | None = None) -> list[Feed]:
@@ -127,72 +163,109 @@ def open_recording(source: Recording, array: Array, roster: Roster | None = None
 
 
 def open_recordings(
-    sources: Sequence[Recording], array: Array, roster: Roster | None = None
+    sources: Sequence[Recording],
+    array: Array,
+    roster: Roster | None = None,
+    tell: Callable[[str], object] = log.info,
+    beside: Iterable[Identity] = (),
 ) -> list[Feed]:
-    """Open each file once, and join the files that continue one another.
+    """Open each file once, and join the files that continue one another. Bad ones are skipped.
 
-    A `roster` holds what the array has had from other files.
+    A `roster` holds what the array has had from other files, and `beside` are those that share
+    these ones' folder. It will `tell` which files it has taken for which station.
     """
-    found = {
-        _identity(path): (source.model_copy(update={"path": path}), known)
-        for source in sources
-        for path, known in _find(source)
+    finder = new_finder()
+    surveys = _surveyed(files_of(sources, finder), array, finder)
+    stations = _stations(surveys, beside, array)
+    series = (
+        x
+        for _, each in surveys
+        for i in each.identities
+        for x in each.series(i, stations[i], array)
+    )
+    chosen, opened = (roster or Roster(array)).admit(series), list[Feed | Segment]()
+    for source, survey in progress.through("Reading", surveys):
+        with finder.sparing(source.path):
+            opened += survey.read(stations, chosen)
+    finder.close(has_data=bool(opened))
+    own = {i: stations[i] for s, each in surveys for i in each.identities if not s.station}
+    places_deg = {name: i.place_deg for i, name in own.items() if name not in array.receivers}
+    positions.warn_of_strays(
+        {n: at for n, at in places_deg.items() if at and at != positions.UNSET}
+    )
+    if note := identity.inferred(own):
+        tell(note)
+    feeds = joined([each for each in opened if isinstance(each, Segment)])
+    kept = (replace(feed, batches=_keeping(finder, feed.recorded())) for feed in feeds)
+    return [*(each for each in opened if isinstance(each, Feed)), *kept]
+
+
+_Finder = finding.Finder[Format]
+_Surveys = Sequence[tuple[Recording, Survey]]
+
+
+def new_finder() -> _Finder:
+    """Return a finder of every format. What it unpacks lasts as long as it does."""
+
+    def sought(path: Path, is_named: bool) -> Format | None:
+        return known if (known := format_of(path)) and (is_named or not known.arrays) else None
+
+    return finding.Finder(sought, ", ".join(each.name for each in formats()))
+
+
+def files_of(sources: Sequence[Recording], finder: _Finder) -> list[tuple[Recording, Format]]:
+    """Return a source for each file that some sources hold, and its format."""
+    found = {}
+    for source in sources:
+        implied = next((each for each in formats() if each.implied(source)), None)
+        for path, known in finder.find(source.path, implied):
+            # One name for all names of a file, and for both halves of a SigMF recording.
+            one = path.with_suffix(".sigmf-meta") if path.suffix == ".sigmf-data" else path
+            found[one.resolve()] = source.model_copy(update={"path": path}), known
+    return list(found.values())
+
+
+def _surveyed(files: Sequence[tuple[Recording, Format]], array: Array, finder: _Finder) -> _Surveys:
+    surveys = []
+
+    def series() -> Iterator[Series]:
+        for source, known in progress.through("Opening", files):
+            with finder.sparing(source.path):
+                survey, identities = _survey(source, known, array), []
+                for each in survey.identities:
+                    identities.append(each)
+                    if each.stated and each.name:
+                        yield from survey.series(each, source.station or each.name, array)
+                surveys.append((source, replace(survey, identities=identities)))
+
+    Roster(array).count(series())  # Too many stations are refused before all have been seen.
+    return surveys
+
+
+def _survey(source: Recording, known: Format, array: Array) -> Survey:
+    opened = known.read(source, array)
+    return opened if isinstance(opened, Survey) else Survey((), lambda stations, array: opened)
+
+
+def _stations(surveys: _Surveys, beside: Iterable[Identity], array: Array) -> dict[Identity, str]:
+    """A source's own `station` is that of all its files, but for a table's column of names."""
+    given = {
+        each: source.station
+        for source, survey in surveys
+        for each in survey.identities
+        if source.station and not each.is_listed
     }
-    files, roster = list(found.values()), roster or Roster(array)
-    chosen = roster.admit(each for source, known in files for each in known.series(source, array))
-    opened = (known.read(source, chosen) for source, known in progress.through("Opening", files))
-    feeds = joined(chain.from_iterable(opened))
-    if radios := [feed.radio for feed in feeds if feed.radio]:
-        roster.admit(Series(name) for radio in radios for name in _stations(radio, array))
-    return feeds
+    own = (each for _, survey in surveys for each in survey.identities if each not in given)
+    placed = all(source.position for source, _ in surveys)
+    stations = identity.Stations(
+        {*array.receivers, *array.exclude}, lambda name: placed or name in array.receivers
+    )
+    return stations.of(chain(beside, own)) | given
 
 
-def _stations(radio: Radio, array: Array) -> list[str]:
-    stations = array.stations_of(radio.station)
-    return [stations[hz] for hz in stations if radio.hears(hz)] if stations else [radio.station]
-
-
-def _identity(path: Path) -> Path:
-    """Return one name for all names of a file, and for both halves of a SigMF recording."""
-    return (path.with_suffix(".sigmf-meta") if path.suffix == ".sigmf-data" else path).resolve()
-
-
-def _find(source: Recording) -> list[tuple[Path, Format]]:
-    path = source.path
-    if not path.exists():
-        raise InputError(f"{path}: there is no such file or folder")
-    if not (path.is_file() or path.is_dir()):
-        raise InputError(f"{path}: this is a pipe or a device; save its content to a file first")
-    if path.is_file() and not path.stat().st_size:
-        raise InputError(f"{path}: the file is empty")
-    implied = (each for each in formats() if each.implied(source))
-    if known := format_of(path) or next(implied, None):
-        return [(path, known)]
-    skipped: list[Path] = []
-    if found := list(_below(path, skipped)):
-        for each in skipped:
-            log.warning("%s: skipped, as its format is unknown", each)
-        return found
-    names = ", ".join(each.name for each in formats())
-    raise InputError(f"{path}: unknown format; tidwatch reads {names}")
-
-
-def _below(folder: Path, skipped: list[Path], depth: int = 0) -> Iterator[tuple[Path, Format]]:
-    for path in _inside(folder, depth):
-        if known := format_of(path):
-            yield from [(path, known)] * (not known.arrays)
-        elif _LOOKS_LIKE_DATA.search(path.name):
-            skipped.append(path)
-        else:
-            yield from _below(path, skipped, depth + 1)
-
-
-def _inside(folder: Path, depth: int) -> list[Path]:
-    if not folder.is_dir() or depth >= MAX_DEPTH:
-        return []
-    above = {each.resolve() for each in (folder, *folder.absolute().parents)}
-    named = (path for path in folder.iterdir() if not _IGNORED.search(path.name))
-    return sorted(p for p in named if p.is_file() or (p.is_dir() and p.resolve() not in above))
+def _keeping(finder: _Finder, batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Hold on to unpacked files until they have been read."""
+    yield from batches
 
 
 def _followed(source: Recording, array: Array, roster: Roster) -> Feed:
@@ -202,26 +275,20 @@ def _followed(source: Recording, array: Array, roster: Roster) -> Feed:
     if not source.path.exists():
         log.warning("%s: waiting for this file or folder to appear", source.path)
 
-    def files(path: Path = source.path, depth: int = 0) -> Iterator[Path]:
-        if not path.is_dir():
-            yield path
-        for each in _inside(path, depth):
-            yield from files(each, depth + 1)
+    def identities(path: Path) -> Iterable[Identity]:
+        known, own = format_of(path), source.model_copy(update={"path": path})
+        return _survey(own, known, array).identities if known and not known.arrays else ()
 
     def read(path: Path) -> Iterator[Record]:
-        known = format_of(path)
-        if (
-            path == source.path
-            or _LOOKS_LIKE_DATA.search(path.name)
-            or (known and not known.arrays)
-        ):
-            for feed in open_recordings([source.model_copy(update={"path": path})], array, roster):
+        known, own = format_of(path), source.model_copy(update={"path": path})
+        if path == source.path or finding.looks_like_data(path) or (known and not known.arrays):
+            for feed in open_recordings([own], array, roster, warn, folder.identities()):
                 if feed.radio or not isinstance(feed.batches, Iterable):
                     raise InputError(f"{path}: only observations can be followed, and this is IQ")
                 yield from chain.from_iterable(feed.batches)
 
-    name = str(source.path)
-    return Feed(name, Follower(name, files, read).batches())
+    name, folder = str(source.path), Folder(source.path, identities)
+    return Feed(name, Follower(name, folder.files, read).batches())
 
 
 @cache

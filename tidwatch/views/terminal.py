@@ -125,6 +125,8 @@ def news(*, as_json: bool) -> Callable[[Event], None]:
             print_events([event], as_json=True)
         elif event.status != "updated" or (event.is_alert and event.id not in alerts):
             print(sentence(event), flush=True)
+        for note in text.lateness(event) if event.status == "ended" else ():
+            log.warning("%s", note)
         (alerts.add if event.is_alert and event.status != "ended" else alerts.discard)(event.id)
 
     return tell

@@ -77,3 +77,16 @@ def clock(time_s: float | None) -> str:
 def moment(time_s: float) -> str:
     """Return the date, hour and minute in UTC."""
     return utc.iso(time_s)[:16].replace("T", " ")
+
+
+def lateness(event: Event) -> list[str]:
+    """Word each station that saw a wave at the wrong time. One wave cannot show the cause."""
+    left_out = event.details.get("left_out") or {}
+    offsets = {
+        name: why.removeprefix("clock: ") for name, why in left_out.items() if "clock: " in why
+    }
+    return [
+        f"{name} saw the wave of {clock(event.start_s)} at {offset} from when it should have: "
+        "either its clock is wrong, or its position"
+        for name, offset in offsets.items()
+    ]

@@ -51,3 +51,11 @@ def test_thumbnails_show_the_tone_where_it_is():
         peak_hz = column.first_hz + column.step_hz * np.argmax(column.power_db)
         assert peak_hz == pytest.approx(0.12, abs=column.step_hz)
     check_operator(lambda: Thumbnail("a", "b"), spectra, delay_s=spectra[0].window_s / 2)
+
+
+def test_a_brief_counted_gap_is_blanked_and_costs_no_window():
+    pieces = [replace(TONE, first=at, data=TONE.data[at : at + 592]) for at in range(0, 9000, 600)]
+    check_operator(lambda: Spectra([1e6]), pieces[:3])
+    holed, whole = Spectra([1e6]).run(pieces), Spectra([1e6]).run([TONE])
+    peaks = [[np.abs(each.amplitudes).argmax() for each in own] for own in (holed, whole)]
+    assert peaks[0] == peaks[1]

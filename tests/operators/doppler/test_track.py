@@ -94,3 +94,14 @@ def test_a_recording_from_another_simulator(tidwatch, data):
         ]
     true_hz = np.interp([utc.seconds(each["time"]) for each in readings], *np.array(truth).T)
     assert np.mean(np.abs([each["doppler_hz"] for each in readings] - true_hz) < 0.016) > 0.95
+
+
+@pytest.mark.parametrize("gap_s", [5, 100, 400])
+def test_nothing_from_before_a_gap_is_in_the_readings_after_it(gap_s):
+    def tone(first, shift_hz):
+        data = 30 * np.exp(2j * np.pi * shift_hz * np.arange(3300) / 10) + noise(3300)
+        return Samples(0.0, first, 10.0, data.astype(np.complex64)[:, None])
+
+    heard = Spectra([10e6]).run([tone(0, 0.25), tone(3300 + 10 * gap_s, -0.25)])
+    expected_hz = [0.25 if each.time_s < 330 else -0.25 for each in heard]
+    assert [each.doppler_hz for each in Track().run(heard)] == pytest.approx(expected_hz, abs=0.002)

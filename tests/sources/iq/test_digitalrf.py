@@ -60,20 +60,27 @@ def test_what_is_written_is_read(tmp_path):
     assert (feed.radio, feed.span_s) == (RADIO, (START_S, START_S + 10))
 
 
-def test_any_damaged_file_is_refused_and_left_alone(tmp_path, capsys):
-    runs = {0: noise(1800)[:, None]}
-    whole = channel(
-        tmp_path / "whole" / "ch0", "i2", runs, True, center_frequencies=np.array([5.0])
-    )
-    names = [path.relative_to(whole) for path in whole.rglob("*@*.h5")]
-    assert len(names) == 4
-    for index, name in enumerate([*names, "drf_properties.h5"]):
+def test_a_damaged_file_costs_only_itself_and_is_left_alone(tmp_path, capsys, caplog):
+    data = noise(1800)
+    whole = channel(tmp_path / "whole/ch0", "i2", {0: data[:, None]}, True, callsign="K1A")
+    names = sorted(path.relative_to(whole) for path in whole.rglob("rf@*.h5"))
+    for index, name in enumerate(names):
         path = shutil.copytree(whole, tmp_path / str(index) / "ch0") / name
         path.write_bytes(path.read_bytes()[:700])
-        with pytest.raises(InputError, match=r"damaged|cannot read"):
-            rows(tmp_path / str(index))
+        caplog.clear()
+        found = rows(tmp_path / str(index), centre_hz=5e6)
+        assert np.array_equal(iq(found), np.delete(data, np.s_[600 * index : 600 * index + 600]))
+        assert "damaged" in caplog.text.replace(str(tmp_path), "")
         assert path.exists()
-    assert not capsys.readouterr().out
+    assert (len(names), capsys.readouterr().out) == (3, "")
+
+
+def test_a_retune_is_followed(tmp_path):
+    path = channel(tmp_path / "ch0", "i2", {0: noise(600)[:, None]}, True, center_frequencies=5.0)
+    described = digital_rf.DigitalMetadataWriter(str(path / "metadata"), 3600, 60, 10, 1, "m")
+    described.write([FIRST + 100, FIRST + 200], [{"center_frequencies": hz} for hz in (5.0, 10.0)])
+    counts = {feed.radio.centre_hz: len(iq(records(feed))) for feed in opened(path)}
+    assert counts == {5e6: 200, 10e6: 400}
 
 
 def test_both_real_layouts(data):

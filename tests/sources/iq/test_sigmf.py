@@ -75,6 +75,35 @@ def test_captures_keep_their_own_time_and_frequency(tmp_path):
     assert (second[0].time_s, len(second[0].data)) == (START_S + 2, 30)
 
 
+def test_a_new_rate_is_followed(tmp_path):
+    captures = [FIRST, {"core:sample_start": 20, "sdrangel:sample_rate": 40}]
+    feeds = opened(save(tmp_path, captures=captures))
+    spans = [(feed.radio.rate_hz, *np.subtract(feed.span_s, START_S)) for feed in feeds]
+    assert spans == [(10, 0, 2), (40, 2, 4)]
+
+
+def test_a_station_that_moves_becomes_another(tmp_path):
+    def at(start, lat_deg):
+        return {"core:sample_start": start, "core:geolocation": {"coordinates": [-73, lat_deg]}}
+
+    feeds = opened(save(tmp_path, captures=[FIRST | at(0, 41), at(20, 41.001), at(50, 44)]))
+    assert [(e.radio.position_deg[0], len(iq(records(e)))) for e in feeds] == [(41, 50), (44, 50)]
+    assert feeds[0].radio.station != feeds[1].radio.station
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"content": DATA.astype("<c8").tobytes() + b"x"},
+        {"captures": [FIRST, {"core:sample_start": 101}]},
+        {"annotations": [{"core:sample_start": 500}]},
+    ],
+)
+def test_a_file_that_is_cut_short_gives_what_it_has(tmp_path, caplog, keys):
+    assert np.array_equal(iq(rows(save(tmp_path, **keys))), DATA)
+    assert "cut short" in caplog.text
+
+
 def test_samples_that_the_recorder_counted_as_lost_are_a_gap(tmp_path):
     captures = [
         FIRST | {"core:global_index": 7},
@@ -109,9 +138,7 @@ def test_the_user_says_what_the_file_does_not(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"content": bytes(801)}, "cut short"),
-        ({"captures": [FIRST, {"core:sample_start": 101}]}, "cut short"),
-        ({"annotations": [{"core:sample_start": 500}]}, "cut short"),
+        ({"captures": [FIRST | {"core:sample_start": 9}, FIRST]}, "do not fit"),
         ({"captures": [FIRST, FIRST | {"core:sample_start": 50}]}, "starts before"),
         ({"datatype": "rf32_le"}, "no complex sample type"),
         ({"sample_rate": 1e12}, "not 1 to 100,000,000"),

@@ -91,6 +91,39 @@ def test_a_recorder_that_crashed_loses_nothing(tmp_path, size):
     assert np.array_equal(iq(rows(save(tmp_path / NAME, fmt(), chunk(b"data", PCM, size)))), DATA)
 
 
+def test_a_file_that_is_cut_in_mid_sample_gives_the_rest(tmp_path, caplog):
+    path = save(tmp_path / NAME, fmt(), chunk(b"data", PCM[:-5], 4000))
+    assert np.array_equal(iq(rows(path)), DATA[:-2])
+    assert "cut short" in caplog.text
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-8"])
+def test_sdr_console_s_xml_beats_a_name_in_local_time(tmp_path, caplog, encoding):
+    xml = f'<Definition RadioCenterFreq="810123" UTCSeconds="{START_S:.0f}"/> '.encode(encoding)
+    path = tmp_path / "09-Dec-2020 193000.000 0.810MHz.wav"
+    [feed] = opened(
+        save(path, fmt(), chunk(b"auxi", xml), b"\0" * (len(xml) % 2), chunk(b"data", PCM))
+    )
+    assert (feed.radio.centre_hz, feed.span_s[0], caplog.text) == (810_123, START_S, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "hour", "keys", "warns"),
+    [
+        ("rec_2020-12-10T00_30_00_250.wav", 5, {}, False),
+        ("SDRuno_20201210_053000_810kHz.wav", 0, {}, False),
+        ("SDRuno_20201210_053000_810kHz.wav", 5, {"timezone": "UTC+5"}, False),
+        ("SDRuno_20201210_003000_810kHz.wav", 0, {}, True),
+    ],
+)
+def test_which_of_the_name_and_the_chunk_is_in_utc(tmp_path, caplog, name, hour, keys, warns):
+    [feed] = opened(save(tmp_path / name, fmt(), auxi(hour, 810_000), chunk(b"data", PCM)), **keys)
+    assert (feed.span_s[0], "local" in caplog.text.replace(str(tmp_path), "")) == (
+        START_S + 0.25,
+        warns,
+    )
+
+
 def test_rf64_beyond_4_gb_is_read_a_block_at_a_time(tmp_path):
     sizes = chunk(b"ds64", struct.pack("<3QI", 0, 6 * 10**9, 0, 0))
     with (tmp_path / NAME).open("wb") as file:
@@ -108,8 +141,8 @@ def test_rf64_beyond_4_gb_is_read_a_block_at_a_time(tmp_path):
 
 
 def test_refusals(tmp_path):
-    with pytest.raises(InputError, match="cut short"):
-        opened(save(tmp_path / NAME, fmt(), chunk(b"data", PCM, 4000)))
+    with pytest.raises(InputError, match="audio"):
+        opened(save(tmp_path / NAME.replace("RF", "AF"), fmt(), chunk(b"data", PCM)))
     with pytest.raises(InputError, match="format 85"):
         opened(save(tmp_path / NAME, fmt(code=85), chunk(b"data", PCM)))
     with pytest.raises(InputError, match="give --centre, --start"):
@@ -149,11 +182,12 @@ def test_a_kiwi_without_gps_goes_by_its_name(tmp_path, stamps_s):
     assert (block.time_s, len(block.data)) == (START_S, 900)
 
 
-def test_a_kiwi_file_that_is_cut_short_is_refused(tmp_path):
+def test_a_kiwi_file_that_is_cut_short_gives_what_it_has(tmp_path, caplog):
     path = kiwi.write(tmp_path, Radio("s", 10.0, 810e3), [Samples(START_S, 0, 10.0, noise(60_000))])
-    path.write_bytes(path.read_bytes()[:-1000])
-    with pytest.raises(InputError, match="cut short"):
-        rows(path)
+    whole = iq(rows(path))
+    path.write_bytes(path.read_bytes()[:-101])
+    assert np.array_equal(iq(rows(path)), whole[:-26])
+    assert "cut short" in caplog.text
 
 
 def test_the_real_kiwi_file_holds_dcf77_where_it_should_be(data):

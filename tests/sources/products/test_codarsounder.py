@@ -1,4 +1,5 @@
 import json
+import re
 from contextlib import suppress
 
 import pytest
@@ -67,9 +68,9 @@ def test_an_unknown_range_is_no_echo(opened, unknown):
     ],
     ids=lambda value: value[:20],
 )
-def test_a_bad_line_is_named(opened, line, cause):
-    with pytest.raises(InputError, match=f"06.jsonl, line 2: .*{cause}"):
-        opened([LINES[0], line, LINES[2]])
+def test_a_bad_line_is_named_and_skipped(opened, caplog, line, cause):
+    assert opened([LINES[0], line, LINES[2]]) == opened([LINES[0], LINES[2]])
+    assert re.search(f"06.jsonl, line 2: .*{cause}", caplog.text)
 
 
 @settings(derandomize=True, max_examples=80, deadline=None, database=None)

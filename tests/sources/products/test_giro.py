@@ -1,3 +1,4 @@
+import re
 from contextlib import suppress
 from itertools import chain
 
@@ -86,12 +87,21 @@ def test_joined_exports_keep_their_own_places_and_columns(opened):
             ),
             "no column gives a height",
         ),
-        (export(), "no observations"),
+        (export(), "has no data"),
+        (export() + "ERROR: No data found for requested period\n", "has no data"),
+        ("ERROR: no measurement data could be found\n", "has no data"),
     ],
 )
 def test_bad_files_are_refused(opened, text, cause):
     with pytest.raises(InputError, match=cause):
         opened(text)
+
+
+def test_the_location_needs_no_brackets(opened):
+    text = export("90 3.1 // 250 //")
+    bare = re.sub(r"\( *(\S+) N +(\S+) E *\)", r"\1N \2E", text)
+    assert bare != text
+    assert opened(bare) == opened(text)
 
 
 @settings(derandomize=True, max_examples=80, deadline=None, database=None)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -39,12 +41,70 @@ def test_noise_gives_nothing_even_when_it_holds_still(tmp_path):
     levels = np.repeat([0.3, 0.004, 0.004, 0.05], 600)
     found = rows(log(tmp_path / "g.csv", np.random.default_rng(0).normal(0, scatter_hz), levels))
     stretches = [int(row.time_s - START_S) // 600 for row in found]
-    assert np.bincount(stretches).tolist() == [20, 0, 0, 19]
+    assert np.bincount(stretches).tolist() == [20, 0, 0, 20]
+
+
+@pytest.mark.parametrize("level", [0.3, 0.02, 1e-4])
+def test_the_gain_does_not_matter_and_what_is_dropped_is_told(tmp_path, caplog, level):
+    scatter_hz = np.tile(np.repeat([0.03, 0.6], [210, 30]), 15)
+    found = rows(log(tmp_path / "g.csv", np.random.default_rng(0).normal(0, scatter_hz), level))
+    assert len(found) == 105
+    assert "12.5% of all: 15 scattered" in caplog.text
+
+
+@pytest.mark.parametrize(("hz", "name"), [(10e6, "WWV"), (7.85e6, "CHU")])
+def test_a_retune_is_followed_whatever_the_heading_says(tmp_path, hz, name):
+    path = log(tmp_path / "g.csv", np.repeat([0.25, hz - 5e6 - 0.5], 60))
+    found = rows(path, {"transmitter": name})
+    assert [(row.carrier_hz, row.value) for row in found[-2:]] == [(hz, -0.5)] * 2
+    assert [row.value for row in rows(path, {"carrier_hz": 5e6})] == [0.25] * 2
+
+
+def test_a_second_heading_moves_the_station(tmp_path):
+    first = log(tmp_path / "g.csv", np.zeros(30)).read_text()
+    second = first.replace("41.3, -81.5", "45.0, -81.5").replace("T00:30", "T01:30")
+    (tmp_path / "g.csv").write_text(first + second.replace("EN91fh", "EN95ga"))
+    assert [row.station for row in rows(tmp_path)] == ["K1ABC-EN91gh", "K1ABC-EN95ga"]
+
+
+@pytest.mark.parametrize("place", ["41.3, 81.5", "-81.5, 41.3", "00.00000, -00.00000"])
+def test_the_locator_corrects_a_position(tmp_path, caplog, place):
+    [row] = rows(log(tmp_path / "g.csv", np.zeros(30), place=place))
+    assert (row.lat_deg, row.lon_deg) == pytest.approx((41.6, -93.3), abs=0.1)
+    assert "locator EN91fh" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "dial_hz"),
+    [
+        ("analysis201209.csv", {}, 0),
+        ("2020-12-09/analysis.csv", {}, 0),
+        ("analysis.csv", {"start": "2020-12-09", "centre_hz": 9_999_000}, 9_999_000),
+    ],
+)
+def test_fldigi_s_log_passes_midnight(tmp_path, name, keys, dial_hz):
+    clocks = (utc.iso(START_S - 1860 + second)[11:19] for second in range(120))
+    lines = (
+        f"{clock}, {n:8.3f},    0.250, {10_000_000.25 - dial_hz:12.3f}\n"
+        for n, clock in enumerate(clocks)
+    )
+    (path := tmp_path / name).parent.mkdir(exist_ok=True)
+    path.write_text("Clock,Elapsed Time,Freq Error,RF\n" + "".join(lines))
+    found = rows(path, {"transmitter": "WWV"}, position="FN31", **keys)
+    assert [row.time_s - START_S for row in found] == [-1845, -1815, -1785, -1755]
+    assert {(row.carrier_hz, row.value) for row in found} == {(10e6, 0.25)}
+
+
+def test_a_log_that_a_spreadsheet_has_saved_again(tmp_path):
+    path = log(tmp_path / "g.csv", np.repeat([0.25, -0.5], 30))
+    expected, text = rows(path), path.read_text().replace(",", ";").replace(".", ",")
+    path.write_text(re.sub(r"(?m)^2020-12-10T(.{8})Z", r"10/12/2020 \1", text))
+    assert rows(path) == expected
 
 
 def test_a_disturbed_sky_is_not_taken_for_the_noise_floor(tmp_path):
     shifts_hz = np.random.default_rng(0).normal(0, np.repeat([0.6, 0.03], 600))
-    assert len(rows(log(tmp_path / "g.csv", shifts_hz))) == 19
+    assert len(rows(log(tmp_path / "g.csv", shifts_hz))) == 18
 
 
 def test_early_logs_and_broken_lines(tmp_path, caplog):
@@ -54,7 +114,7 @@ def test_early_logs_and_broken_lines(tmp_path, caplog):
     path.write_text("2020-12-10,K1ABC,GPSDO\nUTC,Freq,Freq Err,Vpk,dBV(Vpk)\n" + "".join(lines))
     [row] = rows(path, {"transmitter": "CHU"}, position="41,-81")
     assert (row.time_s, row.value) == (START_S + 15, 0.125)
-    assert "line 8: skipped" in caplog.text
+    assert "line 8: the row has 2 cells" in caplog.text
 
 
 def test_logs_of_two_carriers_are_not_mixed(tmp_path):
@@ -85,7 +145,7 @@ def test_a_transmitter_chooses_among_logs_and_transmitters_keep_them_as_stations
 def test_the_real_log_has_no_observations_without_its_carrier(data):
     [path] = (data / "formats").glob("*_FRQ_WWV5.csv")
     hours = np.array([row.time_s % 86400 / 3600 for row in rows(path)])
-    assert not ((hours > 15.5) & (hours < 21.5)).any()
+    assert not ((hours > 15.5) & (hours < 21)).any()
     assert (hours < 15).sum() > 0.97 * 15 * 120
     assert (hours > 23).sum() > 100
 

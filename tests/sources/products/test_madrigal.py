@@ -69,15 +69,19 @@ def test_other_layouts_give_the_same(tmp_path):
     ("text", "cause"),
     [
         (TEXT.replace("elm", "azm"), "there is no elm column"),
-        (TEXT.replace("38.5", "north"), "line 3: gdlat: 'north' is not a number"),
         (TEXT.replace("38.5", "138.5"), "not on Earth"),
-        (TEXT[:-20], "line 5: the row has 6 cells"),
         (TEXT.partition("\n")[0], "there is no TEC"),
     ],
 )
 def test_damage_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(saved(tmp_path, text))
+
+
+def test_a_file_that_is_cut_short_gives_its_whole_rows(tmp_path, caplog):
+    whole = read(saved(tmp_path, TEXT[: TEXT.rindex("\n", 0, -1)]))
+    assert read(saved(tmp_path, TEXT[:-20])) == whole != []
+    assert "line 5: the row has 6 cells" in caplog.text
 
 
 def test_another_madrigal_product_and_too_many_rows_are_refused(tmp_path, monkeypatch):

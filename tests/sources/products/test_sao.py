@@ -42,10 +42,9 @@ def test_a_day_of_records_may_be_zipped_and_have_blank_ionograms(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (RECORD + RECORD[:300], "the record at line 9 is cut short"),
+        (RECORD[:300], "the record at line 1 is cut short"),
         (RECORD[:-4], "line 1: .* is not a row of numbers"),
         (RECORD[:-9], "6 heights and 5 frequencies"),
-        (RECORD + "the end\n", "line 9: a record must start"),
         (RECORD.replace("AA2019", "AA20x9"), "is not its time"),
         (RECORD.replace("-33.300", "-93.300"), "not on Earth"),
         (RECORD.replace("  0  5\n", "  0  0\n"), "only version 4"),
@@ -54,6 +53,12 @@ def test_a_day_of_records_may_be_zipped_and_have_blank_ionograms(tmp_path):
 def test_damage_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("end", [RECORD[:300], "the end\n"])
+def test_the_records_before_the_damage_are_kept(tmp_path, caplog, end):
+    assert len(read(saved(tmp_path, RECORD + end))) == 3
+    assert "line 9" in caplog.text
 
 
 @settings(derandomize=True, max_examples=80, deadline=None, database=None)

@@ -45,6 +45,11 @@ SAVED = {
     "Unix": CLEAN.replace("2020-12-10T00:30:00Z", "1607560200"),
     "0-360": CLEAN.replace("-73.155", "286.845"),
     "case": HEADER + LINES[0] + LINES[1] + LINES[2].upper(),
+    "units": re.sub(r"(\d)\n", r"\1 Hz\n", CLEAN),
+    "units row and total": HEADER + "UTC,,deg,deg,Hz\n" + "".join(LINES) + "Total,,,,9\n",
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "coloured": CLEAN.replace("ithaca", "\x1b[32mithaca\x1b[0m"),
+    "place given once": CLEAN.replace("43.25,-73.155,0.07", ",,0.07"),
     "no values": CLEAN + "".join(LINES[0].replace("0.068", v) for v in ("", "NaN", "-9999", "N/A")),
 }
 
@@ -76,29 +81,153 @@ def test_an_accent_is_one_name_however_it_is_composed(saved):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (CLEAN.replace("0.07", "0,07"), "line 4: the row has 6 cells"),
-        (CLEAN[:-20], "line 4: the row has 2 cells"),
-        (CLEAN.replace("0.07", "about 1"), "line 4: doppler_hz: 'about 1' is not a number"),
-        (CLEAN.replace("42.65", "142.65"), "line 3: .* is not on Earth"),
-        (CLEAN.replace("42.65", ""), "line 3: the latitude or the longitude is missing"),
         (CLEAN.replace("ithaca", '"ithaca'), "line 4: unexpected end"),
-        (CLEAN.replace("ithaca", "i" * 101), "line 3: the station needs a name"),
         (re.sub(r"2020-12-\d\dT", "10/12/2020 ", CLEAN), "line 2: .* the day or the month"),
         (CLEAN.replace("doppler_hz", "doppler_mhz"), "line 1: .* exactly one of doppler_hz"),
         (CLEAN.replace("lon", "x"), "line 1: the header needs both 'lat' and 'lon'"),
-        (CLEAN.replace("station", "name"), "line 3: .* needs a 'station' column"),
+        (CLEAN.replace("station", "name"), "line 2: .* needs a 'station' column"),
         (CLEAN.replace("lat,", "utc,"), "line 1: two columns"),
-        (CLEAN + HEADER.replace("lat,lon", "lon,lat"), "line 5"),
+        (CLEAN + HEADER.replace("lat,lon", "lon,lat"), "line 5: the columns change"),
         (HEADER, "no observations"),
-        (CLEAN.replace("ithaca", "Tromsø"), "line 3: Tromsø is 181 km from where it was"),
-        (CLEAN.replace("time,", "date,Time (local),"), "line 1: the column 'Time .local.'"),
+        (CLEAN.replace("time,", "date,Elapsed time,"), "line 1: the column 'Elapsed time'"),
+        (CLEAN.replace("Z,", ",").replace("time", "Time (CST)"), "line 2: .* 'CST', .* --timezone"),
+        (
+            CLEAN.replace("Z,", ",").replace("time", "local_time"),
+            "line 2: .* 'local', .* --timezone",
+        ),
+        (re.sub(r"2020-12-\d\dT", "", CLEAN), "line 2: .* no date: give --start"),
         ("time,lat,lon,alt_km,log_density\n2020-12-10,1,2,160000,5", "line 2: .* in metres"),
+        ("time,a,b,c\n2020-12-10,1,2,3", "line 1: .* a column per station, .* 'lat', 'lon'"),
     ],
-    ids=range(17),
+    ids=range(14),
 )
 def test_what_is_doubtful_is_refused_by_line(saved, text, cause):
     with pytest.raises(InputError, match=rf"t\.csv(, |: there are ){cause}"):
         rows(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("-1.025", "-1,025", "the row has 6 cells"),
+        (",42.65,-75.22,-1.025", "", "the row has 2 cells"),
+        ("-1.025", "about 1", "doppler_hz: 'about 1' is not a number"),
+        ("-1.025", "-1025 mHz", "doppler_hz: '-1025 mHz' is not a number"),
+        ("42.65", "142.65", ".* is not on Earth"),
+        ("42.65", "", "the latitude or the longitude is missing"),
+        ("42.65,-75.22", "0,0", "the position of ithaca, 0,0, cannot be right"),
+        ("ithaca", "i" * 101, "the station needs a name"),
+    ],
+)
+def test_a_broken_row_is_named_and_skipped(saved, caplog, old, new, cause):
+    assert rows(saved(CLEAN.replace(old, new))) == EXPECTED[::2]
+    assert re.search(rf"t\.csv, line 3: {cause}.*skipped", caplog.text)
+
+
+def test_a_number_that_is_cut_short_is_no_value(saved, caplog):
+    text = HEADER + "".join(f"{START_S + n:.0f},a,1,2,0.1234\n" for n in range(40))
+    assert len(rows(saved(text[:-1]))) == 40
+    assert [row.value for row in rows(saved(text[:-3]))] == [0.1234] * 39
+    assert "line 41: the file is cut short" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "keys"),
+    [
+        ("year,month,day,hour,minute,second", "2020,12,10,0,30,0.0", {}),
+        ("YYYY,MM,DD,hh,mm", "2020,12,10,00,30", {}),
+        ("yr,mon,day,time", "2020,Dec,10,00:30", {}),
+        ("year,doy,hour", "2020,345,0.5", {}),
+        ("date,hour,min", "2020-12-10,0,30", {}),
+        ("time,year,hour", "2020-12-10T00:30,2020,0", {}),
+        ("Time (UTC-5)", "2020-12-09 19:30", {}),
+        ("Time (EST)", "2020-12-09 19:30", {"timezone": "America/New_York"}),
+        ("Time (EST),UTC", "2020-12-09 19:30,2020-12-10 00:30", {}),
+        ("time", "2020-12-09 19:30", {"timezone": "UTC-5"}),
+        ("time_utc", "2020-12-10 00:30", {"timezone": "UTC-5"}),
+        ("time,tz", "2020-12-10 01:30,Europe/Oslo", {}),
+        ("time", "00:30:00", {"start": "2020-12-10"}),
+        ("time", "19:30:00", {"start": "2020-12-10T00:31Z", "timezone": "UTC-5"}),
+    ],
+)
+def test_times_in_other_columns_and_zones(saved, header, cells, keys):
+    [row] = rows(saved(f"{header},station,lat,lon,doppler_hz\n{cells},a,1,2,3\n"), **keys)
+    assert row.time_s == START_S
+
+
+def test_times_of_day_pass_midnight_at_each_station(saved):
+    lines = [
+        f"{clock},{name},1,2,3\n"
+        for name, clock in zip("aabb", ["23:50", "00:30", "00:10", "00:30"], strict=True)
+    ]
+    found = rows(saved(HEADER + "".join(lines), "2020-12-09.csv"))
+    assert [row.time_s - START_S for row in found] == [-2400, -1200, 0, 0]
+    with pytest.raises(InputError, match="in the order of time"):
+        rows(saved(HEADER + lines[1] + lines[0], "2020-12-09.csv"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("freq_mhz", "10"),
+        ("Frequency (kHz)", "10000"),
+        ("carrier", "10 MHz"),
+        ("freq", "10000000.25"),
+        ("carrier_hz", "10MHz"),
+        ("f", "10.0"),
+    ],
+)
+def test_carriers_in_other_columns(saved, header, cell):
+    [row] = rows(saved(f"time,station,lat,lon,{header},doppler_hz\n2020-12-10,a,1,2,{cell},3\n"))
+    assert row.carrier_hz == 10e6
+
+
+def test_a_column_that_is_not_understood_does_not_merge_series_in_silence(saved, caplog):
+    rows(
+        saved("time,station,lat,lon,antenna,doppler_hz\n2020-12-10,a,1,2,x,3\n2020-12-10,a,1,2,y,4")
+    )
+    assert "if 'antenna' tells series apart" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("grid", "FN31"),
+        ("position", '"41.5,-73"'),
+        ("rx_lat,rx_lon,locator", "41.5,73,FN31"),
+        ("rx_lat,rx_lon,qth", "-73,41.5,FN31"),
+        ("rx_lat,rx_lon,grid", "0,0,FN31"),
+    ],
+)
+def test_receivers_are_placed_and_corrected_by_locator(saved, header, cells):
+    text = f"time,call,{header},doppler_hz\n2020-12-10,a,{cells},3\n"
+    [row] = rows(saved(text), {"transmitter": "31.5,-73"})
+    assert (row.lat_deg, row.lon_deg) == pytest.approx((36.5, -73))
+
+
+@pytest.mark.parametrize(
+    ("header", "quantity"),
+    [
+        ("a,b,c", "doppler_hz"),
+        ("a (Hz),b (Hz),snr", "doppler_hz"),
+        ("height_km_a,height_km_b,c", "height_km"),
+    ],
+)
+def test_a_column_for_each_station(saved, header, quantity):
+    text = f"time,{header}\n2020-12-10T00:30,1,2,9\n2020-12-10T00:31,,4,9\n"
+    found = rows(saved(text), {"transmitter": "40,0", "receivers": {"a": "44,0", "b": "46,0"}})
+    assert [(e.station, e.value, round(e.lat_deg)) for e in found] == [
+        ("a", 1, 42),
+        ("b", 2, 43),
+        ("b", 4, 43),
+    ]
+    assert found[0].quantity == quantity
+
+
+def test_a_station_that_jumps_becomes_two(saved, caplog):
+    found = rows(saved(CLEAN.replace("ithaca", "Tromsø")))
+    assert [row.station for row in found] == ["Tromsø-FN22jp", "Tromsø-FN33kg", "Tromsø-FN33kg"]
+    assert "Tromsø moves" in caplog.text
 
 
 def test_a_receiver_senses_the_midpoint_and_one_beside_the_transmitter_is_a_reference(saved):
@@ -184,8 +313,9 @@ def test_carriers_are_written(tmp_path):
 
 def test_too_many_stations_are_refused(saved, monkeypatch):
     monkeypatch.setattr(table, "MAX_NAMES", 1)
-    with pytest.raises(InputError, match="line 3: a table may have at most 1 stations"):
-        rows(saved(CLEAN))
+    monkeypatch.setattr(table, "ExternalSort", None)  # It is refused before any row is kept.
+    with pytest.raises(InputError, match="a table may have at most 1 stations"):
+        rows(saved(CLEAN.replace("doppler_hz", "tec_tecu")))
 
 
 def test_a_long_table_is_not_held_in_memory(saved):

@@ -16,14 +16,15 @@ HOP_S = 33.5
 HALF_WIDTH_HZ = 4.0
 _LIGHTNING_OVER_MEDIAN = 4.0  # In amplitude. Gaussian noise passes it once in 65,000 samples.
 _LONGEST_WAIT_S = 120.0  # The most that is given up to keep times in order after a clock step.
+_BLANKED_SHARE = 0.04  # Of a window. Blanking so much leaves a tone's sidelobes some 20 dB down.
 
 
 class Spectra(Operator):
     """Yields a Hann-windowed spectrum per carrier and hop. Delay: half a window.
 
     Windows are centred on multiples of the hop since 1970, so all stations share their times.
-    Bins lie half the resolution apart. A window that touches a gap is skipped, and bursts such
-    as lightning are blanked.
+    Bins lie half the resolution apart. A window that touches a gap is skipped. Bursts such as
+    lightning are blanked, and so is a rare, brief gap whose samples were counted.
     """
 
     accepts = (Samples,)
@@ -43,7 +44,7 @@ class Spectra(Operator):
         self._transform: _Transform | None = None
         self._blocks: list[Complexes] = []
         self._anchor_s = math.nan
-        self._first = self._end = 0
+        self._first = self._unbroken = self._end = 0
         self._hop = 0
 
     def process(self, record: Samples) -> Iterator[Spectrum]:
@@ -51,13 +52,17 @@ class Spectra(Operator):
         if self._transform is None:
             self._transform = _Transform(rate_hz, self._resolution_hz, self._half_width_hz)
         length = self._transform.length
-        if (record.anchor_s, record.first) != (self._anchor_s, self._end):
+        missing = record.first - self._end if record.anchor_s == self._anchor_s else -1
+        if 0 < missing <= _BLANKED_SHARE * min(length, 2 * (self._end - self._unbroken)):
+            self._blocks.append(np.zeros((missing, *record.data.shape[1:]), record.data.dtype))
+        elif missing:
             self._blocks, self._anchor_s, self._first = [], record.anchor_s, record.first
             earliest_s = record.time_s + (length // 2) / rate_hz
             # A small step back of the clock repeats no spectrum; after a large one, time is new.
             first_hop = math.ceil(earliest_s / self._hop_s)
             if not 0 < (self._hop - first_hop) * self._hop_s < _LONGEST_WAIT_S:
                 self._hop = first_hop
+        self._unbroken = record.first if missing else self._unbroken
         self._blocks.append(record.data)
         self._end = record.first + len(record.data)
 

@@ -15,7 +15,6 @@ from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Doppler, Spectrum
 
 _GROUND_WAVE_REACH = 3  # Spectra on each side in a ground wave's fit. Each adds a hop of delay.
-_BREAK_S = 600.0  # About as long as the running means remember, so the past then says nothing.
 _GROUND_WAVE_LEAK = 10 ** (-32 / 10)  # What subtraction may leave, which is no sky wave.
 _RANGE_STEPS = 15  # Free of any discount: 0.3 Hz at 1 MHz, where a TID gives about 0.1 Hz.
 _STRANGER_DISCOUNT = 0.4  # Less lets a co-channel station win; more could lose a large swing.
@@ -33,6 +32,7 @@ class Track(Operator):
 
     The ground wave is subtracted, and the strongest `Line` of what is left is followed, unless
     `Modes` finds that to be the E layer's. Where nothing is left, the ground wave is reported.
+    After a gap it starts afresh, as the radio may have been retuned.
     """
 
     accepts = (Spectrum,)
@@ -51,7 +51,7 @@ class Track(Operator):
         self._usual_hz = self._last_hz = 0.0
 
     def process(self, record: Spectrum) -> Iterator[Doppler]:
-        if self._spectra and not 0 < record.time_s - self._spectra[-1].time_s <= _BREAK_S:
+        if self._spectra and not 0 < record.time_s - self._spectra[-1].time_s <= record.window_s:
             yield from self.finish()
         if not self._spectra:
             self._usual_hz = float(record.offsets_hz.mean())

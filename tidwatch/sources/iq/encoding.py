@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from tidwatch.errors import InputError
 from tidwatch.science.channelizer import as_complex
+from tidwatch.sources.files.archives import shown
 from tidwatch.sources.iq.samples import block_samples
 from tidwatch.stream.records import Samples
+from tidwatch.textfile import warn
 
 MAX_CHANNELS = 256  # More than any radio has, so a larger count is a damaged header.
 
@@ -97,14 +99,22 @@ def read_blocks(
                 wanted = 2 * sample_type.channels * min(step, span.count - done)
                 parts = np.fromfile(file, sample_type.part, wanted)
                 if len(parts) < wanted:
-                    raise cut_short(path)
+                    raise InputError(f"{path}: the file has shrunk since it was opened")
                 data = sample_type.decode(parts)
                 yield Samples(span.anchor_s, span.first + done, rate_hz, data)
 
 
-def cut_short(path: Path) -> InputError:
-    """Return the error for a file that ends too soon."""
-    return InputError(f"{path}: the file is cut short")
+def warn_cut_short(path: Path, or_else: str = "") -> None:
+    """Say that a file ends too soon."""
+    warn(shown(f"{path}: the file is cut short{or_else}; its whole samples are used"))
+
+
+def whole_samples(path: Path, size: int, sample_type: SampleType, or_else: str = "") -> int:
+    """Return how many samples so many bytes hold."""
+    count, rest = divmod(size, sample_type.size)
+    if count and rest:
+        warn_cut_short(path, or_else)
+    return count
 
 
 def unbroken(blocks: Iterable[Samples], sample_type: SampleType) -> tuple[float, Iterator[bytes]]:

@@ -11,12 +11,12 @@ from statistics import median
 
 import numpy as np
 
+from tidwatch.errors import InputError
 from tidwatch.sources.iq import riff
-from tidwatch.sources.iq.encoding import SampleType, cut_short, unbroken
-from tidwatch.sources.iq.metadata import Metadata, from_name
-from tidwatch.sources.iq.samples import NAMED_TO_S, block_samples
+from tidwatch.sources.iq.encoding import SampleType, unbroken, warn_cut_short
+from tidwatch.sources.iq.metadata import NAMED_TO_S, Metadata, Segment, from_name, named
+from tidwatch.sources.iq.samples import block_samples
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
@@ -37,7 +37,7 @@ class _Piece:
     content: bytes
 
 
-def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float) -> Feed:
+def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float) -> Segment:
     """Open a file. GPS gives the true rate and start, and shows where chunks were lost.
 
     It counts seconds of the week only, so the name or the user must give the date.
@@ -45,9 +45,9 @@ def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float
     with path.open("rb") as file:
         total = riff.HEADER.unpack(file.read(riff.HEADER.size))[1]
     if path.stat().st_size < total < riff.UNKNOWN_SIZE:
-        raise cut_short(path)
+        warn_cut_short(path)
     metadata = from_name(path, given | Metadata(rate_hz=nominal_hz))
-    start_s, _, rate_hz = metadata.require(path)
+    (_, rate_hz), start_s = metadata.require(path), metadata.start
     first = list(islice(_pieces(path, sample_type), _SURVEYED_CHUNKS))
     sound = [i for i, pair in enumerate(pairwise(first)) if _agree(*pair, rate_hz)]
     if sound and given.rate_hz is None:
@@ -55,15 +55,16 @@ def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float
     origin_s = math.nan  # The stamp that the first sample should have had.
     if sound:
         origin_s = first[sound[0]].stamp_s - sum(p.count for p in first[: sound[0]]) / rate_hz
-        if first[sound[0]].has_fix and given.start is None:
+        if first[sound[0]].has_fix and start_s is not None:
             start_s += _within_a_week(_FIRST_WEEK_S + origin_s - start_s)
+            metadata = replace(metadata, start=start_s, may_be_local=False)
     # Counting the samples would take a pass over the whole file.
     stored = sum(len(p.content) + _STAMP.size + 2 * riff.HEADER.size for p in first)
     count = sum(piece.count for piece in first) * path.stat().st_size / max(stored, 1)
-    return replace(metadata, start=start_s, rate_hz=rate_hz).feed(
-        path,
-        lambda: _blocks(path, sample_type, rate_hz, start_s, origin_s),
-        count / rate_hz,
+    return replace(metadata, rate_hz=rate_hz).segment(
+        named(path),
+        lambda: _blocks(path, sample_type, rate_hz, origin_s),
+        (0, count / rate_hz),
         slack_s=_SLIP_S if sound and first[sound[0]].has_fix else NAMED_TO_S,
     )
 
@@ -77,7 +78,7 @@ def _pieces(path: Path, sample_type: SampleType) -> Iterator[_Piece]:
                 stamp_s = second + nanosecond / 1e9 if second or nanosecond else math.nan
             elif chunk.name == b"data" and (count := chunk.size // sample_type.size):
                 if count > 2**20:
-                    raise cut_short(path)
+                    raise InputError(f"{path}: a chunk is damaged, at byte {chunk.offset:,}")
                 content = chunk.read(file, count * sample_type.size)
                 yield _Piece(stamp_s, age_s < _NO_FIX, count, content)
                 stamp_s = math.nan
@@ -97,9 +98,9 @@ def _agree(piece: _Piece, following: _Piece, rate_hz: float) -> bool:
 
 
 def _blocks(
-    path: Path, sample_type: SampleType, rate_hz: float, anchor_s: float, origin_s: float
+    path: Path, sample_type: SampleType, rate_hz: float, origin_s: float
 ) -> Iterator[Samples]:
-    step, first, held = block_samples(rate_hz), 0, bytearray()
+    step, anchor_s, first, held = block_samples(rate_hz), 0.0, 0, bytearray()
     end = _Piece(math.nan, False, 0, b"")
     for piece, following in pairwise(chain(_pieces(path, sample_type), [end, end])):
         count = len(held) // sample_type.size

@@ -4,12 +4,9 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from tidwatch.errors import InputError
-from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
-from tidwatch.sources.iq.metadata import Metadata, from_name, name_for
-from tidwatch.sources.iq.samples import NAMED_TO_S
+from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken, whole_samples
+from tidwatch.sources.iq.metadata import NAMED_TO_S, Metadata, Segment, from_name, name_for, named
 from tidwatch.sources.recording import Format, iq_reader
-from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
@@ -25,17 +22,17 @@ def recognises(path: Path) -> bool:
     return path.suffix.lower() in _TYPES and path.is_file()
 
 
-def read(path: Path, given: Metadata) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Segment]:
     """Open a file as one unbroken run of samples."""
-    implied = "cf32" if path.name.endswith("_fc.raw") else _TYPES.get(path.suffix.lower())
-    metadata = from_name(path, given) | Metadata(sample_type=implied)
-    start_s, _, rate_hz = metadata.require(path, "sample_type")
-    sample_type = SampleType.named(str(metadata.sample_type))
-    count, rest = divmod(path.stat().st_size, sample_type.size)
-    if rest:
-        raise InputError(f"{path}: the file is cut short, or is not {metadata.sample_type}")
-    blocks = partial(read_blocks, path, sample_type, rate_hz, [Span(start_s, 0, 0, count)])
-    return [metadata.feed(path, blocks, count / rate_hz, slack_s=NAMED_TO_S)]
+    metadata = from_name(path, given | Metadata(sample_type=_TYPES.get(path.suffix.lower())))
+    _, rate_hz = metadata.require(path, "sample_type")
+    sample_type, doubt = (
+        SampleType.named(str(metadata.sample_type)),
+        f", or is not {metadata.sample_type}",
+    )
+    count = whole_samples(path, path.stat().st_size, sample_type, doubt)
+    blocks = partial(read_blocks, path, sample_type, rate_hz, [Span(0.0, 0, 0, count)])
+    return [metadata.segment(named(path), blocks, (0, count / rate_hz), NAMED_TO_S)]
 
 
 def write(sample_type: str, folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
@@ -51,7 +48,7 @@ FORMAT = Format(
     "raw IQ",
     recognises,
     iq_reader(read),
-    vagueness=3,  # It goes by the name alone.
+    vagueness=4,  # It goes by the name alone.
     implied=lambda source: source.sample_type and source.path.is_file(),
     writers={name: partial(write, name) for name in ("cu8", "cs16", "cf32")},
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tidwatch.errors import InputError
-from tidwatch.sources.iq.encoding import SampleType, cut_short
+from tidwatch.sources.iq.encoding import SampleType
 from tidwatch.textfile import signature
 
 UNKNOWN_SIZE = 0xFFFFFFFF
@@ -18,11 +18,12 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 
 class Chunk(NamedTuple):
-    """A chunk's content is `size` bytes from `offset` on."""
+    """A chunk's content is `size` bytes from `offset` on. One that `is_cut` should have more."""
 
     name: bytes
     offset: int
     size: int
+    is_cut: bool = False
 
     def read(self, file: BinaryIO, at_most: int) -> bytes:
         """Return the start of the content, filled up with zeros."""
@@ -46,7 +47,8 @@ def chunks(path: Path, file: BinaryIO) -> Iterator[Chunk]:
         if name == b"data" and size == UNKNOWN_SIZE:
             size = long_size or end - offset
         if offset + size > end:
-            raise cut_short(path)
+            yield Chunk(name, offset, end - offset, is_cut=True)
+            return
         if name == b"ds64":
             long_size = int.from_bytes(Chunk(name, offset, size).read(file, 16)[8:], "little")
         # A recorder that crashed, or passed 4 GB, leaves a size that is too small.

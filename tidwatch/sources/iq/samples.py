@@ -1,28 +1,20 @@
 """What all sources of samples share: the block size, and turning missing data into gaps."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tidwatch.science.types import Mask
-from tidwatch.stream.feed import Batch, Feed
+from tidwatch.stream.feed import Batch
 from tidwatch.stream.records import Gap, Samples
 
 MISSING = "missing from the recording"
-NAMED_TO_S = 1.0  # A file's name, or the clock of a recording program, is no better than this.
 
 _FILL_S = 2.0  # Noise and clipping never hold one value for so long.
 _LARGEST = 1e12  # No converter gives more, and sums of squares stay within single precision.
-
-
-@dataclass(frozen=True, slots=True)
-class Segment(Feed):
-    """The feed of one file of samples, whose start is known to within `slack_s`."""
-
-    slack_s: float = 0.0
 
 
 def block_samples(rate_hz: float) -> int:

@@ -1,78 +1,154 @@
 """Joins the files into which a recorder has split one radio's samples."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import pairwise
+from statistics import median
 
-from tidwatch.errors import InputError
-from tidwatch.sources.iq.samples import MISSING, Segment, end_s
-from tidwatch.stream.feed import Batch, Feed
-from tidwatch.stream.records import Gap, Samples
+from tidwatch.errors import InputError, as_input_error
+from tidwatch.sources.files.archives import origin, shown
+from tidwatch.sources.files.identity import OVERLAP_S
+from tidwatch.sources.iq.metadata import Segment, is_counted
+from tidwatch.sources.iq.samples import end_s, with_gaps
+from tidwatch.stream.feed import Feed
+from tidwatch.stream.records import Samples
 
-_OVERLAP_S = 2.0  # Each of two names may be a second off.
+log = logging.getLogger(__name__)
+
 _SAME_RATE = 1e-5  # Rates that GPS measured in two files of one receiver differ by less.
+_WORST_CRYSTAL = 3e-4  # Files that fall behind the clock faster than this are losing samples.
+_BRIEF_S = 300.0  # Files shorter than this would lose too many spectra if each seam broke them.
 
 
-def joined(feeds: Iterable[Feed]) -> list[Feed]:
-    """Return feeds with one for each station and tuning, in place of one for each file."""
-    others: list[Feed] = []
-    tunings: dict[tuple[str, float], list[Segment]] = {}
-    for feed in feeds:
-        if isinstance(feed, Segment) and feed.radio:
-            tunings.setdefault((feed.radio.station, feed.radio.centre_hz), []).append(feed)
-        else:
-            others.append(feed)
-    return [*others, *(feed for segments in tunings.values() for feed in _one_radio(segments))]
+def joined(segments: Sequence[Segment]) -> list[Feed]:
+    """Return a feed for each station and tuning."""
+    if guessed := [e for e in segments if e.metadata.may_be_local and not e.metadata.first_start]:
+        more = f" (and {len(guessed) - 1:,} more)" * (len(guessed) > 1)
+        log.warning(
+            "%s%s: the time in the name may be local time, and is taken as UTC; "
+            "if it is local, give --timezone or --start",
+            *(shown(str(guessed[0].path)), more),
+        )
+    stations = _grouped(segments, lambda each: (each.station, each.metadata.first_start))
+    timed = (each for own in stations for each in _timed(own))
+    tunings = _grouped(timed, lambda each: (each.station, each.radio.centre_hz))
+    return [_feed(run) for own in tunings for run in _runs(own)]
 
 
-def _one_radio(segments: list[Segment]) -> Iterator[Feed]:
-    segments.sort(key=_span_s)
-    runs = [[segments[0]]]
-    for before, segment in pairwise(segments):
-        first = runs[-1][0]
-        assert first.radio
-        assert segment.radio
-        if _span_s(segment)[0] < _span_s(before)[1] - _OVERLAP_S:
-            raise InputError(
-                f"{before.name} and {segment.name} overlap in time, and both are of the station "
-                f"'{first.radio.station}'; if they are not, give each a folder or a name of its own"
+def _grouped(
+    segments: Iterable[Segment], key: Callable[[Segment], Hashable]
+) -> list[list[Segment]]:
+    groups = defaultdict(list)
+    for each in segments:
+        groups[key(each)].append(each)
+    return list(groups.values())
+
+
+def _timed(segments: Sequence[Segment]) -> Iterator[Segment]:
+    """Move a station's files so that the first starts when the user says.
+
+    A file with no time of its own follows the one before it by name.
+    """
+    first_s = segments[0].metadata.first_start
+    starts_s = [each.metadata.start for each in segments if each.metadata.start is not None]
+    shift_s = first_s - min(starts_s) if first_s is not None and starts_s else 0.0
+    before: dict[float, tuple[float | None, float]] = {}  # By tuning: its own start, and its end.
+    for file in sorted(_grouped(segments, lambda each: each.path), key=lambda f: _order(f[0])):
+        own_s, centre_hz = file[0].metadata.start, file[0].radio.centre_hz
+        last_s, reached_s = before.get(centre_hz, (None, first_s or 0.0))
+        follows = own_s is None or (own_s == last_s and is_counted(file[0].identity))
+        start_s = reached_s if follows else (own_s or 0.0) + shift_s
+        before[centre_hz] = own_s, start_s + max(each.within_s[1] for each in file)
+        yield from (replace(each, metadata=replace(each.metadata, start=start_s)) for each in file)
+
+
+def _order(segment: Segment) -> list[object]:
+    """Put 2 before 10, and a name with no count before those that have one."""
+    parts = re.split(r"(\d+)", str(origin(segment.path).with_suffix("")))
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)]
+
+
+def _runs(segments: list[Segment]) -> list[list[Segment]]:
+    """Part one tuning's files where the rate changes. One that mostly repeats another is left."""
+    first, *rest = sorted(
+        segments, key=lambda each: (each.span_s[0], -each.span_s[1], _order(each))
+    )
+    runs = [[first]]
+    for segment in rest:
+        before, (start_s, last_s) = runs[-1][-1], segment.span_s
+        if (shared_s := before.span_s[1] - start_s) > OVERLAP_S:
+            repeats = shared_s > min(last_s - start_s, before.span_s[1] - before.span_s[0]) / 2
+            log.warning(
+                "%s and %s overlap in time, and both are of the station '%s', so %s is skipped; "
+                "if they are not, give each a folder or a name of its own",
+                *(shown(str(before.path)), shown(str(segment.path)), segment.station),
+                "the second" if repeats else f"{shared_s:.0f} s of the second",
             )
-        if abs(segment.radio.rate_hz / first.radio.rate_hz - 1) < _SAME_RATE:
+            if repeats:
+                continue
+        if abs(segment.radio.rate_hz / runs[-1][0].radio.rate_hz - 1) < _SAME_RATE:
             runs[-1].append(segment)
         else:
             runs.append([segment])
-    for run in runs:
-        span_s = _span_s(run[0])[0], _span_s(run[-1])[1]
-        yield replace(run[0], batches=_in_turn(run), span_s=span_s) if run[1:] else run[0]
+    return runs
 
 
-def _span_s(segment: Segment) -> tuple[float, float]:
-    assert segment.span_s
-    return segment.span_s
+def _feed(run: Sequence[Segment]) -> Feed:
+    placed = next((each for each in run if each.position_deg), run[0])
+    radio = replace(run[0].radio, position_deg=placed.position_deg)
+    batches = with_gaps(radio.station, _in_turn(run, radio.rate_hz))
+    return Feed(shown(str(run[0].path)), batches, radio, (run[0].span_s[0], run[-1].span_s[1]))
 
 
-def _in_turn(segments: Sequence[Segment]) -> Iterator[Batch]:
-    """Yield each file's records. One that starts where the last ended carries its count on."""
-    radio, last, reached_s = segments[0].radio, None, _span_s(segments[0])[0]
-    assert radio
-    for segment in segments:
-        assert isinstance(segment.batches, Iterable)
-        start_s = _span_s(segment)[0]
-        continued = last if abs(start_s - reached_s) <= segment.slack_s else None
-        if not continued and start_s > reached_s:
-            yield [Gap(radio.station, reached_s, start_s - reached_s, MISSING)]
-        for record in chain.from_iterable(segment.batches):
-            if isinstance(record, Gap):
-                last, reached_s = None, record.time_s + record.duration_s
-            elif isinstance(record, Samples):
-                record = last = _after(continued, replace(record, rate_hz=radio.rate_hz), start_s)
-                reached_s = end_s(record)
-            yield [record]
+def _in_turn(run: Sequence[Segment], rate_hz: float) -> Iterator[Samples]:
+    """Yield each file's blocks. One that starts where the last ended carries its count on."""
+    loses, last = _loses_at_seams(run), None
+    for segment in run:
+        # The anchor of the file's first block, that which it gets, and what is added to its count.
+        own_s, anchor_s, added = math.nan, math.nan, 0
+        for block in _blocks(segment, rate_hz):
+            if math.isnan(own_s):
+                own_s = anchor_s = block.anchor_s
+                if last and (lost := _lost(last, block, segment, loses)) is not None:
+                    anchor_s, added = (
+                        last.anchor_s,
+                        last.first + len(last.data) + lost - block.first,
+                    )
+            if block.anchor_s == own_s:
+                block = replace(block, anchor_s=anchor_s, first=block.first + added)
+            if last and (again := math.ceil((end_s(last) - block.time_s) * rate_hz - 0.5)) > 0:
+                block = replace(block, first=block.first + again, data=block.data[again:])
+            if len(block.data):
+                yield (last := block)
 
 
-def _after(before: Samples | None, block: Samples, start_s: float) -> Samples:
-    """Renumber a block of the file that begins at `start_s`, to follow on from `before`."""
-    if not before or block.anchor_s != start_s or before.data[:0].shape != block.data[:0].shape:
-        return block
-    first = before.first + len(before.data) + block.first
-    return replace(block, anchor_s=before.anchor_s, first=first)
+def _lost(last: Samples, block: Samples, segment: Segment, loses: bool) -> int | None:
+    """Return how many samples a seam has lost, or None if they cannot be counted."""
+    late_s = block.time_s - end_s(last)
+    if last.data[:0].shape != block.data[:0].shape:
+        return None
+    if abs(late_s) <= segment.slack_s and not loses:
+        return 0
+    is_brief = segment.within_s[1] - segment.within_s[0] < _BRIEF_S
+    return round(late_s * block.rate_hz) if is_brief and 0 <= late_s <= OVERLAP_S else None
+
+
+def _loses_at_seams(run: Sequence[Segment]) -> bool:
+    """Names that are merely rounded are late and early by turns, and never far behind in all."""
+    seams_s = (after.span_s[0] - before.span_s[1] for before, after in pairwise(run))
+    lates_s = [late_s for late_s in seams_s if abs(late_s) <= OVERLAP_S]
+    length_s = sum(each.span_s[1] - each.span_s[0] for each in run)
+    return sum(lates_s) > max(run[0].slack_s, _WORST_CRYSTAL * length_s) and median(lates_s) > 0
+
+
+def _blocks(segment: Segment, rate_hz: float) -> Iterator[Samples]:
+    start_s = segment.metadata.start or 0.0
+    try:
+        for block in segment.blocks():
+            yield replace(block, anchor_s=start_s + block.anchor_s, rate_hz=rate_hz)
+    except (InputError, OSError) as error:
+        log.warning("%s; the rest of it is skipped", shown(str(as_input_error(error))))

@@ -1,6 +1,6 @@
 """IQ in WAV files, as SDR#, HDSDR, SDRuno and their like record it."""
 
-import logging
+import re
 import struct
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -9,27 +9,37 @@ from itertools import islice
 from pathlib import Path
 
 from tidwatch.errors import InputError
+from tidwatch.sources.files import names
 from tidwatch.sources.iq import kiwi, riff
-from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken
-from tidwatch.sources.iq.metadata import Metadata, from_name, name_for, utc_in_name
-from tidwatch.sources.iq.samples import NAMED_TO_S
+from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken, warn_cut_short
+from tidwatch.sources.iq.metadata import (
+    NAMED_TO_S,
+    Metadata,
+    Segment,
+    from_name,
+    is_counted,
+    name_for,
+    named,
+)
 from tidwatch.sources.recording import Format, Writer, iq_reader
 from tidwatch.stream import utc
-from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
-
-log = logging.getLogger(__name__)
+from tidwatch.textfile import warn
 
 # The `auxi` chunk: start and stop as Windows' SYSTEMTIME, then the centre frequency.
 _AUXI = struct.Struct("<8H16xI")
 _AUXI_BYTES = 164  # As recorders write it, with room for the next file's name.
 _MAX_CHUNKS = 100  # A header has a handful; a KiwiSDR's file has one for every block.
-_LEAST_ZONE_S = 900.0  # Time zones are whole quarters of an hour.
+_XML_BYTES = 16384  # SDR Console puts XML there, of a few thousand.
+_LEAST_ZONE_S = 900.0 - 60  # Time zones are whole quarters of an hour, and clocks a little off.
+_AUDIO = re.compile(r"^audio_|_AF(_\d+)?$")  # As SDR++, and HDSDR and SDR#, name it.
 
 
-def read(path: Path, given: Metadata) -> list[Feed]:
+def read(path: Path, given: Metadata) -> list[Segment]:
     """Open a file. Its time and frequency come from the user, its chunks or else its name."""
+    if _AUDIO.search(names.stem(path)):
+        raise InputError(f"{path}: by its name this is audio, and IQ is needed")
     with path.open("rb") as file:
         found = {chunk.name: chunk for chunk in islice(riff.chunks(path, file), _MAX_CHUNKS)}
         if b"fmt " not in found or b"data" not in found:
@@ -37,27 +47,46 @@ def read(path: Path, given: Metadata) -> list[Feed]:
         sample_type, rate_hz = riff.read_format(path, file, found[b"fmt "])
         if b"kiwi" in found:
             return [kiwi.read(path, given, sample_type, rate_hz)]
-        auxi = found[b"auxi"].read(file, _AUXI.size) if b"auxi" in found else bytes(_AUXI.size)
-    metadata = from_name(path, given | _from_auxi(path, auxi) | Metadata(rate_hz=rate_hz))
-    start_s, _, rate_hz = metadata.require(path)
-    data = found[b"data"]
-    span = Span(start_s, 0, data.offset, data.size // sample_type.size)
+        auxi = found[b"auxi"].read(file, _XML_BYTES) if b"auxi" in found else bytes(_AUXI.size)
+    stated = _from_xml(auxi) or _from_auxi(path, auxi, given)
+    metadata, data = from_name(path, given | stated | Metadata(rate_hz=rate_hz)), found[b"data"]
+    span, (_, rate_hz) = (
+        Span(0.0, 0, data.offset, data.size // sample_type.size),
+        metadata.require(path),
+    )
+    if span.count and (data.is_cut or data.size % sample_type.size):
+        warn_cut_short(path)
     blocks = partial(read_blocks, path, sample_type, rate_hz, [span])
-    return [metadata.feed(path, blocks, span.count / rate_hz, slack_s=NAMED_TO_S)]
+    return [metadata.segment(named(path), blocks, (0, span.count / rate_hz), NAMED_TO_S)]
 
 
-def _from_auxi(path: Path, content: bytes) -> Metadata:
-    year, month, _, day, hour, minute, second, millisecond, centre_hz = _AUXI.unpack(content)
+def _from_xml(content: bytes) -> Metadata | None:
+    text = content.replace(b"\0", b"")  # It may be UTF-16.
+    keys = b"UTCSeconds", b"RadioCenterFreq"
+    found = [re.search(key + rb"""\s*=\s*["'](\d{1,12}(\.\d+)?)["']""", text) for key in keys]
+    start_s, centre_hz = (float(each[1]) or None if each else None for each in found)
+    return Metadata(start_s, centre_hz) if any(found) else None
+
+
+def _from_auxi(path: Path, content: bytes, given: Metadata) -> Metadata:
+    """Its time is meant to be UTC. A name in UTC, or one with the same time, may show otherwise."""
+    year, month, _, day, hour, minute, second, millisecond, centre_hz = _AUXI.unpack_from(content)
     try:
         start = datetime(year, month, day, hour, minute, second, 1000 * millisecond, UTC)
-    except ValueError:  # Some recorders leave it blank, and one puts XML there.
+    except ValueError:  # Some recorders leave it blank.
         return Metadata()
-    start_s, named_s = start.timestamp(), utc_in_name(path)
-    if named_s is not None and abs(named_s - start_s) > _LEAST_ZONE_S - 60:
+    tuned, start_s = Metadata(centre_hz=float(centre_hz) or None), start.timestamp()
+    name = from_name(path, Metadata())
+    if name.start is None:
+        return tuned | Metadata(start_s)
+    if abs(name.start - start_s) < _LEAST_ZONE_S:
+        return tuned | (given.in_zone(path, start_s) if name.may_be_local else Metadata(start_s))
+    if name.may_be_local or is_counted(named(path)):  # The name may have the first file's time.
+        return tuned | Metadata(start_s)
+    if not names.ALWAYS_UTC.search(path.name):
         inside = utc.iso(start_s).removesuffix("Z")
-        log.warning("%s: the time in its name is used; the %s inside may be local", path, inside)
-        start_s = named_s
-    return Metadata(start=start_s, centre_hz=float(centre_hz) or None)
+        warn(f"{path}: the time in its name is used; the {inside} inside may be local")
+    return tuned
 
 
 def write(folder: Path, radio: Radio, blocks: Iterable[Samples], *, rf64: bool = False) -> Path:

@@ -9,8 +9,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tidwatch.errors import InputError
 from tidwatch.science.codar.fmcw import lead_s
+from tidwatch.sources.files.damage import whole_lines
 from tidwatch.sources.tables import parsing
 from tidwatch.stream.echoes import Echoes
 from tidwatch.textfile import head, open_text
@@ -48,15 +48,7 @@ def read(path: Path) -> dict[Ends, list[Echoes]]:
     links: dict[Ends, dict[float, list[_Peak]]] = defaultdict(lambda: defaultdict(list))
     newest: list[_Peak] = []
     with open_text(path) as file:
-        for number, line in enumerate(file, 1):
-            if not line.strip():
-                continue
-            try:
-                peak = _peak(json.loads(line))
-            except json.JSONDecodeError as error:
-                raise InputError(f"{path}, line {number}: this is not JSON: {error.msg}") from error
-            except (ValueError, OverflowError, RecursionError) as error:
-                raise InputError(f"{path}, line {number}: {error}") from error
+        for peak in whole_lines(path, enumerate(file, 1), _line):
             newest = links[peak.ends][peak.time_s]
             newest.append(peak)
     # The last integration may still be being written.
@@ -71,6 +63,13 @@ def read(path: Path) -> dict[Ends, list[Echoes]]:
 def _echoes(peaks: list[_Peak]) -> Echoes:
     snrs_db = {peak.path_km: peak.snr_db for peak in peaks if peak.path_km is not None}
     return Echoes(peaks[0].time_s, peaks[0].frequency_hz, _CELL_KM, snrs_db, peaks[0].delay_s)
+
+
+def _line(line: str) -> _Peak | None:
+    try:
+        return _peak(json.loads(line)) if line.strip() else None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"this is not JSON: {error.msg}") from error
 
 
 def _peak(fields: Any) -> _Peak:

@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from tidwatch.errors import blaming
+from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
+from tidwatch.sources.files.damage import AmbiguityError, whole_lines
 from tidwatch.sources.recording import Format
 from tidwatch.sources.tables import parsing
 from tidwatch.stream.feed import Feed
@@ -16,10 +18,12 @@ from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text
 
 _LOCATION = re.compile(
-    r"Location:\s*GEO\s*\(\s*(-?\d+\.?\d*)\s*([NS])\s+(-?\d+\.?\d*)\s*([EW])\s*\)"
-    r"\W*URSI-Code\s+(\w+)",
+    r"Location:\s*GEO[\s(]*(-?\d+(?:\.\d*)?)\s*([NS])[\s,]+(-?\d+(?:\.\d*)?)\s*([EW])"
+    r"\W*URSI-Code\W+(\w+)",
     re.IGNORECASE,
 )
+_ITS_OWN = re.compile("URSI-Code|Global Ionospheric Radio Observatory")
+_NO_DATA = re.compile(r"(#\s*)?(STATUS: )?ERROR\b.{0,40}\bno .{0,20}data", re.IGNORECASE)
 _COLUMNS = re.compile(r"#\s*Time\s", re.IGNORECASE)
 _MUF_DISTANCE = re.compile(r"Distance D for MUF calculations:\s*(\d+)")
 _MISSING = ("---", "__")
@@ -54,47 +58,52 @@ class _Table:
 def recognises(path: Path) -> bool:
     """Return whether `path` starts with GIRO's comments."""
     start = head(path).lstrip()
-    return start.startswith("#") and "URSI-Code" in start
+    return bool(_NO_DATA.match(start) or (start.startswith("#") and _ITS_OWN.search(start)))
 
 
 def read(path: Path, array: str) -> list[Feed]:
     """Read the heights of the F region, and a `Health` for each sounding that gives none."""
     with open_text(path) as file:
-        tables = _tables(path, file)
+        tables = list[_Table]()
+        if not sum(whole_lines(path, enumerate(map(str.strip, file), 1), partial(_take, tables))):
+            raise InputError(f"{path}: this GIRO export has no data")
     return [Feed.of(str(path), [record for each in tables for record in _records(each, array)])]
 
 
-def _tables(path: Path, lines: Iterable[str]) -> list[_Table]:
-    tables: list[_Table] = []
-    for number, line in enumerate(map(str.strip, lines), 1):
-        with blaming(f"{path}, line {number}", OverflowError):
-            if "URSI-Code" in line:
-                tables.append(_located(line))
-            elif tables and (distance := _MUF_DISTANCE.search(line)):
-                tables[-1].muf_km = int(distance[1])
-            elif tables and _COLUMNS.match(line):
-                _name_columns(tables[-1], line)
-            elif line and not line.startswith("#"):
-                if not (tables and tables[-1].columns):
-                    raise ValueError(f"'{line:.60}' comes before the '# Time' line of columns")
-                tables[-1].rows.append(_row(tables[-1].columns, line))
-    return tables
+def _take(tables: list[_Table], line: str) -> bool | None:
+    """Add a line to the tables, and return True if it is a row."""
+    if "URSI-Code" in line:
+        tables.append(_located(line))
+    elif tables and (distance := _MUF_DISTANCE.search(line)):
+        tables[-1].muf_km = int(distance[1])
+    elif tables and _COLUMNS.match(line):
+        _name_columns(tables[-1], line)
+    elif line and not line.startswith("#") and not _NO_DATA.match(line):
+        if not (tables and tables[-1].columns):
+            raise ValueError(f"'{line:.60}' comes before the '# Time' line of columns")
+        tables[-1].rows.append(_row(tables[-1].columns, line))
+        return True
+    return None
 
 
 def _located(line: str) -> _Table:
     if not (found := _LOCATION.search(line)):
-        raise ValueError("the place must read like 'Location: GEO ( 51.7 N 358.5 E ), URSI-Code'")
+        raise AmbiguityError(
+            "the place must read like 'Location: GEO ( 51.7 N 358.5 E ), URSI-Code'"
+        )
     lat_deg = float(found[1]) * (1 if found[2].upper() == "N" else -1)
     lon_deg = float(found[3]) * (1 if found[4].upper() == "E" else -1)
     if abs(lat_deg) > 90 or abs(lon_deg) > 360:
-        raise ValueError(f"{lat_deg}, {lon_deg} is no latitude and longitude")
+        raise AmbiguityError(f"{lat_deg}, {lon_deg} is no latitude and longitude")
     return _Table(found[5], (lat_deg, (lon_deg + 180) % 360 - 180))
 
 
 def _name_columns(table: _Table, line: str) -> None:
     table.columns = [re.sub(r"\W", "", name).lower() for name in line.lstrip("#").split()]
     if not table.sources:
-        raise ValueError("no column gives a height: export h'F, hmF2, h'F2, or M(D) for 3000 km")
+        raise AmbiguityError(
+            "no column gives a height: export h'F, hmF2, h'F2, or M(D) for 3000 km"
+        )
 
 
 def _row(columns: list[str], line: str) -> tuple[float, dict[str, float]]:

@@ -1,15 +1,13 @@
-"""The logs of HamSCI's Grape receivers: one carrier's frequency and level, every second.
+"""The logs of HamSCI's Grape receivers, and of fldigi: one carrier's frequency, every second.
 
-A Grape goes on writing numbers when the carrier has gone. They are told from a carrier's by how
-far they scatter, and then by the level at which they did so.
+They go on writing numbers when the carrier has gone. Those are known by their scatter.
 """
 
-import logging
 import math
-import re
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 from itertools import groupby, islice
 from pathlib import Path
 from statistics import median
@@ -18,149 +16,155 @@ import numpy as np
 
 from tidwatch.config.array import Array
 from tidwatch.config.paths import heard_by
-from tidwatch.config.places import TRANSMITTERS
+from tidwatch.config.places import CARRIERS_HZ, TRANSMITTERS, transmitters_of
 from tidwatch.config.roster import Series
 from tidwatch.errors import InputError, blaming
-from tidwatch.science.geometry import Place, on_earth
+from tidwatch.sources.files import names, positions
+from tidwatch.sources.files.identity import Identity
 from tidwatch.sources.iq.encoding import SampleType, unbroken
-from tidwatch.sources.recording import Format, Recording
+from tidwatch.sources.products.frequency_log import AUDIO_HZ, Heading, Log, recognises
+from tidwatch.sources.recording import Format, Recording, Survey
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed
-from tidwatch.stream.radio import Radio
+from tidwatch.stream.radio import Radio, RadioPath
 from tidwatch.stream.records import Doppler, Samples
-from tidwatch.textfile import head, open_text
-
-log = logging.getLogger(__name__)
+from tidwatch.textfile import warn
 
 WINDOW_S = 30.0  # About the cadence of readings from IQ.
 
-_HEADER = re.compile(r"^\s*UTC\s*,\s*Freq\s*,.*", re.IGNORECASE | re.MULTILINE)
-_BAND_HZ = 1000.0  # A log's carrier is known to the nearest kilohertz.
+_RASTER_HZ = 500.0  # Carriers lie on its multiples, DCF77's too.
 _LEAST_READINGS = 10  # A third of a window; fewer give no fair scatter.
 _MOST_READINGS = 1000  # Bounds the memory if a log's clock stands still.
 _FARTHEST_HZ = 10.0  # Farther than the sky shifts a carrier.
 _NOISE_SCATTER_HZ = 0.15  # Median deviation in a window; a quiet carrier's is far less.
-_NOISE_WINDOWS = 10  # So many in an hour show the noise's level.
-_NOISE_MEMORY_S = 3600.0  # The noise floor changes with the time of day.
-_LOUDEST_NOISE = 0.03  # Of full scale. Scatter above this is a disturbed sky.
-_OVER_NOISE = 5.0  # 14 dB, which noise that holds still for a while does not reach.
+_RECENT, _LOST = 10, 8  # Of so many windows, so many scatter when the carrier has gone.
+_FADED = 5.0  # It has faded away if the level has then fallen by this much, whatever the gain.
+_OVER_NOISE = 5.0  # 14 dB. A carrier that comes back weaker is still pulled about by the noise.
+_NOISE_MEMORY_S = 2700.0  # The noise floor changes with the time of day.
 
 
-@dataclass(frozen=True)
-class Log:
-    """What a file's heading says. `beacon` is the transmitter's call sign."""
-
-    path: Path
-    station: str
-    position_deg: Place | None
-    beacon: str | None
-    carrier_hz: float
-    date: str
-    columns: list[str]
-    header_line: int
-
-
-def recognises(path: Path) -> bool:
-    """Return whether `path` has a Grape's column names near its start."""
-    return bool(_HEADER.search(head(path)))
-
-
-def describe(path: Path) -> Log:
-    """Read a file's heading."""
-    start = head(path)
-    header = _HEADER.search(start)
-    if not header:
-        raise InputError(f"{path}: this is no Grape log")
-    heading, rows = start[: header.start()], start[header.end() :]
-
-    def stated(pattern: str) -> str | None:
-        return found[1].strip() if (found := re.search(pattern, heading, re.MULTILINE)) else None
-
-    frequencies = re.findall(r"^[^,\n]+,\s*(\d{4,11}\.\d+)\s*,", rows, re.MULTILINE)
-    if not frequencies:
-        raise InputError(f"{path}: there are no frequencies below the header")
-    place = re.search(r"(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)", heading)
-    with blaming(str(path)):
-        position_deg = on_earth(float(place[1]), float(place[2])) if place else None
-    return Log(
-        path,
-        stated(r"^#\s*Callsign[ \t]+(\w[\w/-]{0,40})") or stated(r"\b(N\d{7})\b") or path.stem,
-        position_deg,
-        stated(r"(?:Beacon Now Decoded[ \t]+|\A#,.*,[ \t]*)([A-Z]+)"),
-        round(median(map(float, frequencies)), -3),
-        stated(r"(\d{4}-\d\d-\d\d)") or "",
-        [name.strip().lower() for name in header[0].split(",")],
-        start.count("\n", 0, header.end()) + 1,
-    )
-
-
-def readings(grape: Log) -> Iterator[Doppler]:
-    """Yield the median shift of each half minute that has a carrier. The SNR is not known."""
-    noise, had_carrier = _Noise(), True
-    for window, group in groupby(_rows(grape), lambda row: row[0] // WINDOW_S):
-        rows = np.array(list(islice(group, _MOST_READINGS)))
-        if len(rows) < _LEAST_READINGS:
-            continue
-        time_s = (window + 0.5) * WINDOW_S
-        _, shift_hz, level = np.median(rows, axis=0).tolist()
-        scatter_hz = float(np.median(np.abs(rows[:, 1] - shift_hz)))
-        has_carrier = not noise.explains(time_s, scatter_hz, level) and abs(shift_hz) < _FARTHEST_HZ
-        if has_carrier and had_carrier:  # Noise can hold still for one window.
+def trace(source: Recording) -> list[tuple[Identity, Doppler]]:
+    """Return the median shift of each half minute that has a carrier, and say what was dropped."""
+    found, dropped, judge = [], Counter[str](), _Judge()
+    identity = cache(lambda heading, carrier_hz: _identity(source.path, heading, carrier_hz))
+    for (heading, window), group in groupby(
+        Log(source).rows(), lambda r: (r.heading, r.time_s // WINDOW_S)
+    ):
+        frequencies_hz, levels = np.array([row[2:] for row in islice(group, _MOST_READINGS)]).T
+        middle_hz, time_s = float(np.median(frequencies_hz)), (window + 0.5) * WINDOW_S
+        carrier_hz = round(middle_hz / _RASTER_HZ) * _RASTER_HZ
+        if carrier_hz < AUDIO_HZ:
+            raise InputError(
+                f"{source.path}: it logs an audio tone; give the USB dial frequency as --centre"
+            )
+        scatter_hz = float(np.median(np.abs(frequencies_hz - middle_hz)))
+        if len(levels) < _LEAST_READINGS:
+            dropped[f"had under {_LEAST_READINGS} readings"] += 1
+        elif abs(middle_hz - carrier_hz) >= _FARTHEST_HZ:
+            dropped[f"were over {_FARTHEST_HZ:.0f} Hz off any carrier"] += 1
+        elif fault := judge.fault(carrier_hz, time_s, scatter_hz, float(np.median(levels))):
+            dropped[fault] += 1
+        else:
             spread_hz = 1.48 * scatter_hz
-            sigma_hz = max(1.25 * spread_hz / math.sqrt(len(rows)), 1e-3)
-            shift = shift_hz, sigma_hz, spread_hz
-            yield Doppler(grape.carrier_hz, time_s, *shift, math.nan, None, delay_s=WINDOW_S / 2)
-        had_carrier = has_carrier
+            sigma_hz = max(1.25 * spread_hz / math.sqrt(len(levels)), 1e-3)
+            shift = round(middle_hz - carrier_hz, 6), sigma_hz, spread_hz
+            found.append((identity(heading, carrier_hz), _reading(carrier_hz, time_s, *shift)))
+    why = ", ".join(f"{count:,} {fault}" for fault, count in dropped.most_common())
+    if not found:
+        raise InputError(
+            f"{source.path}: no carrier was heard; "
+            + (f"of its half minutes, {why}" if why else "it has no rows")
+        )
+    if dropped.total() > 2:  # The first and the last are seldom whole.
+        share = dropped.total() / (dropped.total() + len(found))
+        warn(f"{source.path}: some half minutes are dropped", f", {share:.1%} of all: {why}")
+    return found
 
 
-class _Noise:
-    """Learns the receiver's noise level from the windows whose frequency scatters."""
+class _Judge:
+    """Judges a window by its steadiness. Noise can hold still too, so it minds those before."""
 
     def __init__(self) -> None:
-        self._levels: deque[tuple[float, float]] = deque(maxlen=round(_NOISE_MEMORY_S / WINDOW_S))
+        self._begin(0.0)
 
-    def explains(self, time_s: float, scatter_hz: float, level: float) -> bool:
+    def _begin(self, carrier_hz: float) -> None:
+        self._carrier_hz, self._strongest, self._noise = carrier_hz, 0.0, (-math.inf, 0.0)
+        self._recent: deque[tuple[bool, float]] = deque(maxlen=_RECENT)
+
+    def fault(
+        self, carrier_hz: float, time_s: float, scatter_hz: float, level: float
+    ) -> str | None:
+        if carrier_hz != self._carrier_hz:
+            self._begin(carrier_hz)
+        amid_noise = sum(scattered for scattered, _ in list(self._recent)[-4:]) > 2
+        self._recent.append((scatter_hz > _NOISE_SCATTER_HZ, level))
         if scatter_hz > _NOISE_SCATTER_HZ:
-            if level < _LOUDEST_NOISE:
-                self._levels.append((time_s, level))
-            return True
-        recent = [each for then_s, each in self._levels if time_s - then_s < _NOISE_MEMORY_S]
-        return level <= (_OVER_NOISE * median(recent) if len(recent) >= _NOISE_WINDOWS else 0)
+            levels = [each for scattered, each in self._recent if scattered]
+            if len(levels) >= _LOST and _FADED * median(levels) < self._strongest:
+                self._noise = time_s, median(levels)
+            return f"scattered by over {_NOISE_SCATTER_HZ} Hz"
+        lost_s, floor = self._noise
+        if amid_noise or (time_s - lost_s < _NOISE_MEMORY_S and level < _OVER_NOISE * floor):
+            return "lay where the carrier was lost"
+        self._strongest = max(self._strongest, level)
+        return None
 
 
-def _rows(grape: Log) -> Iterator[tuple[float, float, float]]:
-    """Yield time, shift and level. A power cut can leave a broken line, which is skipped."""
-    level = next((i for i, name in enumerate(grape.columns) if name in ("vpk", "vrms")), None)
-    if level is None:
-        raise InputError(f"{grape.path}, line {grape.header_line}: there is no column 'Vpk'")
-    broken, first_broken, read = 0, 0, 0
-    with open_text(grape.path) as file:
-        for number, line in islice(enumerate(file, 1), grape.header_line, None):
-            cells = line.split(",")
-            if not line.strip(", \n") or line.startswith("#"):
-                continue
-            try:
-                # Early logs give the date once, in their first line.
-                moment = cells[0] if len(cells[0]) > 12 else f"{grape.date}T{cells[0].strip()}"
-                row = utc.seconds(moment), float(cells[1]) - grape.carrier_hz, float(cells[level])
-                if len(cells) != len(grape.columns) or not (
-                    0 < row[0] < 4e9 and abs(row[1]) + abs(row[2]) < 1e9
-                ):
-                    raise ValueError
-            except (ValueError, IndexError):
-                broken, first_broken = broken + 1, first_broken or number
-            else:
-                read += 1
-                yield row
-    if broken > read:
-        raise InputError(
-            f"{grape.path}, line {first_broken}: this is not a time, frequency and level"
-        )
-    if broken:
-        log.warning(
-            "%s, line %d: skipped this broken line, of %d", grape.path, first_broken, broken
-        )
+def _identity(path: Path, heading: Heading, carrier_hz: float) -> Identity:
+    """A heading may still name the beacon that the radio has been tuned away from."""
+    stated, senders = heading.callsign or heading.node, transmitters_of([carrier_hz])
+    beacon = heading.beacon if heading.beacon in TRANSMITTERS else None
+    if beacon and senders and carrier_hz not in CARRIERS_HZ[beacon]:
+        beacon = senders[0]
+    with blaming(str(path)):
+        place_deg = positions.checked(str(path), heading.place_deg, heading.locator)
+    name = stated or names.read(names.stem(path)).station
+    return Identity(path, name, bool(stated), place_deg, carrier_hz, beacon, heading.node)
+
+
+def _survey(source: Recording, array: Array) -> Survey:
+    """Only a whole pass shows each retune. The readings wait in arrays, as the logs may be many."""
+    gathered = defaultdict(list)
+    for identity, each in trace(source):
+        gathered[identity].append((each.time_s, each.doppler_hz, each.sigma_hz, each.spread_hz))
+    readings = {identity: np.array(own) for identity, own in gathered.items()}
+
+    def read(stations: Mapping[Identity, str], array: Array) -> list[Feed]:
+        sorter = ExternalSort()
+        for identity, own in readings.items():
+            if path := _path(source, identity, stations[identity], array):
+                rows = (path.observation(_reading(path.carrier_hz, *each)) for each in own.tolist())
+                sorter.add(replace(row, snr_db=None) for row in rows)
+        return [sorter.feed(str(source.path))] if sorter else []
+
+    return Survey(list(readings), read, _series)
+
+
+def _reading(
+    carrier_hz: float, time_s: float, shift_hz: float, sigma_hz: float, spread_hz: float
+) -> Doppler:
+    """The SNR is not known."""
+    return Doppler(carrier_hz, time_s, shift_hz, sigma_hz, spread_hz, math.nan, None, WINDOW_S / 2)
+
+
+def _path(source: Recording, identity: Identity, station: str, array: Array) -> RadioPath | None:
+    """Return a log's path, unless the array is of another carrier. It names its own transmitter."""
+    if not array.transmitters:
+        keys = {
+            "carrier_hz": tuple(array.sought_hz) or identity.carrier_hz,
+            "transmitter": array.transmitter or TRANSMITTERS.get(identity.transmitter or ""),
+        }
+        array = array.model_copy(update=keys)
+    position_deg = source.position_of(station, array, identity.place_deg)
+    radio = Radio(station, 2 * _RASTER_HZ, identity.carrier_hz or 0.0, position_deg)
+    return next(iter(heard_by(radio, [array])), None)
+
+
+def _series(identity: Identity, receiver: str, array: Array) -> Iterator[Series]:
+    station = array.stations_of(receiver).get(identity.carrier_hz or 0.0)
+    if station or not array.transmitters:
+        yield Series(station or receiver, identity.carrier_hz, identity.transmitter)
 
 
 def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
@@ -184,40 +188,4 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
     return path
 
 
-def _read(source: Recording, array: Array) -> list[Feed]:
-    """Read a log, unless the array is of another carrier. The log names its own transmitter."""
-    grape = describe(source.path)
-    station = source.station or grape.station
-    position_deg = source.position_of(station, array) or grape.position_deg
-    if not array.transmitters:
-        keys = {
-            "carrier_hz": tuple(array.sought_hz) or grape.carrier_hz,
-            "transmitter": array.transmitter or TRANSMITTERS.get(grape.beacon or ""),
-        }
-        array = array.model_copy(update=keys)
-    feeds = []
-    for path in heard_by(Radio(station, _BAND_HZ, grape.carrier_hz, position_deg), [array]):
-        sorter = ExternalSort()
-        sorter.add(replace(path.observation(each), snr_db=None) for each in readings(grape))
-        feeds += [sorter.feed(str(source.path))] if sorter else []
-    return feeds
-
-
-def _series(source: Recording, array: Array) -> Iterator[Series]:
-    grape = describe(source.path)
-    receiver, beacon = source.station or grape.station, grape.beacon
-    station = array.stations_of(receiver).get(grape.carrier_hz)
-    if station or not array.transmitters:
-        yield Series(
-            station or receiver, grape.carrier_hz, beacon if beacon in TRANSMITTERS else None
-        )
-
-
-def _trace(path: Path) -> tuple[float, Iterator[Doppler]]:
-    grape = describe(path)
-    return grape.carrier_hz, readings(grape)
-
-
-FORMAT = Format(
-    "Grape logs", recognises, _read, trace=_trace, series=_series, writers={"grape": write}
-)
+FORMAT = Format("Grape and fldigi logs", recognises, _survey, trace=trace, writers={"grape": write})

@@ -1,6 +1,5 @@
 """Line-of-sight TEC from the CEDAR Madrigal database, as HDF5 or as delimited text."""
 
-import csv
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -19,6 +18,7 @@ from tidwatch.config.section import Section
 from tidwatch.errors import HDF5_ERRORS, InputError, blaming, require
 from tidwatch.science.geometry import EARTH_RADIUS_M, on_earth
 from tidwatch.science.types import Mask
+from tidwatch.sources.files.damage import whole_lines
 from tidwatch.sources.recording import Format, Recording
 from tidwatch.sources.tables import parsing
 from tidwatch.sources.tables.external_sort import ExternalSort
@@ -181,22 +181,19 @@ def _text_chunks(path: Path) -> Iterator[_Chunk]:
 def _text_rows(
     path: Path, lines: Iterable[str], first: int, delimiter: str, names: list[str]
 ) -> Iterator[dict[str, Any]]:
-    numbers, reader = parsing.Numbers(), split(lines, delimiter)
-    number = first
-    try:
-        for cells in reader:
-            number += 1
-            row = dict(zip(names, map(str.strip, cells), strict=False))
-            if not any(row.values()) or cells[0].lstrip().startswith("#"):
-                continue
-            if len(row) < len({*names}) or any(map(str.strip, cells[len(names) :])):
-                raise ValueError(f"the row has {len(cells)} cells, and the header {len(names)}")
-            if row["gps_site"].lower() != "gps_site":  # Joined files repeat their header.
-                yield _parsed(row, numbers)
-    except InputError:
-        raise
-    except (ValueError, OverflowError, csv.Error) as error:
-        raise InputError(f"{path}, line {number}: {error}") from None
+    numbers = parsing.Numbers()
+
+    def read(line: str) -> dict[str, Any] | None:
+        cells = next(split([line], delimiter, False), [])
+        row = dict(zip(names, map(str.strip, cells), strict=False))
+        if not any(row.values()) or cells[0].lstrip().startswith("#"):
+            return None
+        if len(row) < len({*names}) or any(map(str.strip, cells[len(names) :])):
+            raise ValueError(f"the row has {len(cells)} cells, and the header {len(names)}")
+        # Joined files repeat their header.
+        return None if row["gps_site"].lower() == "gps_site" else _parsed(row, numbers)
+
+    return whole_lines(path, enumerate(lines, first + 1), read)
 
 
 def _parsed(row: Mapping[str, str], numbers: parsing.Numbers) -> dict[str, Any]:
@@ -204,7 +201,7 @@ def _parsed(row: Mapping[str, str], numbers: parsing.Numbers) -> dict[str, Any]:
         try:
             return math.nan if row[name] in _NO_VALUE else numbers.read(row[name])
         except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
+            raise type(error)(f"{name}: {error}") from None
 
     if "ut1_unix" in row:
         time_s = parsing.time_s(row["ut1_unix"])

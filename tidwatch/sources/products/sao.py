@@ -15,7 +15,7 @@ from tidwatch.science.geometry import on_earth
 from tidwatch.sources.recording import Format
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
-from tidwatch.textfile import head, open_text
+from tidwatch.textfile import head, open_text, warn
 
 _INDEX_LINE = re.compile(r"(?:  \d| \d\d|\d{3}){40}")
 # Values to a line in groups 1 to 60.
@@ -46,9 +46,14 @@ def read(path: Path, array: str, station: str | None = None) -> list[Feed]:
     """Read log10 of the density per m³, at the heights that were measured and not modelled."""
     rows: list[Observation] = []
     with open_text(path) as file:
-        for line, groups in _records(path, file):
-            with blaming(f"{path}, the record at line {line}", OverflowError):
-                rows += _profile(groups, array, station)
+        try:
+            for line, groups in _records(path, file):
+                with blaming(f"{path}, the record at line {line}", OverflowError):
+                    rows += list(_profile(groups, array, station))
+        except InputError as error:  # One line out of step spoils all that follow.
+            if not rows:
+                raise
+            warn(f"{error}; only the records before it are used")
     # An ionogram that could not be scaled is a gap in a folder of them, and no fault.
     return [Feed.of(str(path), rows)] if rows else []
 

@@ -44,6 +44,14 @@ class ExternalSort:
         span_s = self._database.execute("SELECT min(time_s), max(time_s) FROM sorter").fetchone()
         return Feed(name, self, span_s=span_s)
 
+    def conflicts(self) -> int:
+        """Return how often one series has different values at one time."""
+        repeated = f"SELECT 1 FROM sorter GROUP BY {_ORDER} HAVING min(value) != max(value)"
+        try:
+            return int(self._database.execute(f"SELECT count(*) FROM ({repeated})").fetchone()[0])
+        except sqlite3.OperationalError as error:
+            raise _no_room(error) from error
+
     def __bool__(self) -> bool:
         return self._database.execute("SELECT 1 FROM sorter").fetchone() is not None
 

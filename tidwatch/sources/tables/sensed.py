@@ -1,13 +1,57 @@
 """Works out which point of the sky a station senses."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from tidwatch.config.paths import REFERENCE_WITHIN_M
-from tidwatch.science.geometry import Place, centre, distance_m
+from tidwatch.config.places import parse_place
+from tidwatch.science.geometry import Place, centre, distance_m, on_earth
+from tidwatch.sources.files import positions
+from tidwatch.sources.tables.parsing import Numbers
 
 # Latitude, longitude, and whether the station is a reference.
 Sensed = tuple[float, float, bool]
+
+
+class Places:
+    """Reads the place in a table's row, from whichever `columns` hold it."""
+
+    def __init__(
+        self, path: Path, at: Mapping[str, int], numbers: Numbers, *, is_fixed: bool
+    ) -> None:
+        self._path, self._numbers, self._is_fixed = path, numbers, is_fixed
+        pair = ("lat", "lon") if "lat" in at else ("rx_lat", "rx_lon")
+        # A receiver's locator says nothing of a midpoint.
+        self.columns = [name for name in (*pair, *["position"] * ("lat" not in at)) if name in at]
+        self._at = [at[name] for name in self.columns]
+        self._checked: dict[tuple[str | None, Place | None, str], Place | None] = {}
+
+    def cells(self, row: list[str]) -> tuple[str, ...]:
+        """Return those of a row that hold its place."""
+        return tuple([row[index] for index in self._at])
+
+    def of(self, station: str | None, cells: tuple[str, ...]) -> Place | None:
+        """Return the place that some `cells` give, if any."""
+        place_deg, text = None, cells[-1] if "position" in self.columns else ""
+        if len(cells) > 1:
+            angles = self._numbers.degrees(cells[0], "ns"), self._numbers.degrees(cells[1], "ew")
+            place_deg = angles if math.isfinite(sum(angles)) else None
+        if text.strip() and not place_deg:
+            with suppress(ValueError):  # It may be a town, and the user may give the position.
+                place_deg = parse_place(text)
+        if not text:
+            place_deg = place_deg and on_earth(*place_deg)
+        elif (key := (station, place_deg, text)) in self._checked:
+            place_deg = self._checked[key]
+        else:  # It warns, which once is enough.
+            where = ", ".join(filter(None, (str(self._path), station)))
+            place_deg = self._checked[key] = positions.checked(where, place_deg, text)
+        if self._is_fixed and place_deg == positions.UNSET and "lat" in self.columns:
+            raise ValueError(f"the position of {station or 'the station'}, 0,0, cannot be right")
+        return place_deg
 
 
 @dataclass(frozen=True)
@@ -26,6 +70,8 @@ class Links:
     def from_receiver(self, quantity: str, station: str, stated_deg: Place | None) -> Sensed:
         """Take a receiver, at the user's position for it or else at the file's."""
         receiver_deg = self.position_deg(station) or stated_deg
+        if receiver_deg == positions.UNSET:
+            raise ValueError(f"the position of {station}, 0,0, cannot be right: give --position")
         if receiver_deg is None:
             raise ValueError(
                 f"nothing says where {station} is: add the columns 'lat' and 'lon', "

@@ -5,155 +5,195 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache, lru_cache, partial
-from itertools import islice
+from functools import lru_cache, partial
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import TextIO
 
 from tidwatch.config.array import Array
-from tidwatch.config.roster import Series
+from tidwatch.config.units import hertz
 from tidwatch.errors import InputError, blaming
-from tidwatch.science.geometry import Place, distance_m, on_earth
-from tidwatch.sources.recording import Format, Recording
-from tidwatch.sources.tables import parsing
+from tidwatch.science.geometry import Place, distance_m
+from tidwatch.sources.files import names
+from tidwatch.sources.files.damage import AmbiguityError, whole_lines
+from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
+from tidwatch.sources.recording import Format, Recording, Survey
+from tidwatch.sources.tables import parsing, rows
 from tidwatch.sources.tables.external_sort import ExternalSort
-from tidwatch.sources.tables.header import Header, names, split
-from tidwatch.sources.tables.sensed import Links, Sensed
+from tidwatch.sources.tables.header import Header
+from tidwatch.sources.tables.sensed import Links, Places, Sensed
+from tidwatch.sources.tables.times import Times
 from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.quantity import quantities
 from tidwatch.stream.records import Observation
-from tidwatch.textfile import head, open_text
+from tidwatch.textfile import head, warn
 
 log = logging.getLogger(__name__)
 
 MAX_NAMES = 100_000  # A day of all GNSS arcs fits; more means that the column is no station's.
 
-_CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
+_UNPRINTED = re.compile("[\0-\x08\x0e-\x1f\x7f-\x9f]")  # Controls that are no white space.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # Of East Asian keyboards.
 _LARGEST = 1e9  # Beyond any quantity in its unit, and its square is still finite.
 _HIGHEST_KM = 25_000.0  # Above the navigation satellites, and below any height in metres.
-_FARTHEST_MOVE_M = 50e3  # More than rounding, or a better survey, moves a site.
 _FILL_VALUES = {-999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0}
+_OPTIONAL = {"sigma", "snr_db", "is_reference", "zone"}  # Cells that a row may end before.
+_HF_MHZ = 30.0  # A frequency with no unit is in MHz up to this, and in kHz up to as many thousand.
+_UNITS = {"alt_km": "km", "snr_db": "db", "carrier_hz": "hz"}
 
 
-def recognises(path: Path) -> bool:
-    """Return whether `path` has a table's header near its start."""
-    return Header.find(head(path)) is not None
+def recognises(path: Path, *, wide: bool = False) -> bool:
+    """Return whether `path` has a table's header near its start, or else that of a `wide` one."""
+    header = Header.find(head(path))
+    return header is not None and bool(header.stations()) == wide
 
 
-def read(source: Recording, array: Array) -> list[Feed]:
-    """Read a whole table, as its rows may be in any order. One of other carriers gives nothing."""
-    table, sorter = _Table(source, array), ExternalSort()
-    sorter.add(table.observations())
-    return [] if table.has_other_carriers and not sorter else [sorter.feed(str(source.path))]
-
-
-def _series(source: Recording, array: Array) -> Iterator[Series]:
-    return _Table(source, array).series()
+def survey(source: Recording, array: Array) -> Survey:
+    """Skim a table. It is then read whole, as its rows may be in any order."""
+    table = _Table(source, array)
+    return Survey(table.identities(), table.read)
 
 
 class _Table:
     def __init__(self, source: Recording, array: Array) -> None:
-        self._path = path = source.path
-        if (header := Header.find(head(path))) is None:
-            raise InputError(f"{path}: the table has no header")
-        self._header, self._array = header, array
-        self._links = Links(array.transmitter, partial(source.position_of, array=array))
-        self._station = source.station or Path(path.name.removesuffix(".gz")).stem
-        self._takes, self.has_other_carriers = lru_cache(64)(array.takes), False
-        with blaming(f"{path}, line {header.line}"):
-            self._at = header.indices()
+        self._source, self._path, self._array = source, source.path, array
+        if (header := Header.find(head(source.path))) is None:
+            raise InputError(f"{source.path}: the table has no header")
+        with blaming(f"{source.path}, line {header.line}"):
+            self._header, self._at, self._wide = header, header.indices(), dict[int, str]()
+            self._needed = max(self._at[name] for name in self._at.keys() - _OPTIONAL) + 1
+            if header.stations():
+                self._widen(header.stations())
         self._quantity = next(name for name in self._at if name in quantities())
-        self._when = [self._at[name] for name in ("date", "time") if name in self._at]
-        self._where = ("lat", "lon") if "lat" in self._at else ("rx_lat", "rx_lon")
-        self._numbers = parsing.Numbers()
-        self._names: dict[str, str] = {}
-        self._homes_deg: dict[str, Place] = {}
-        self._first_deg: Place | None = None
-        # Times, names and places repeat from row to row, and are slow to read.
-        day_first = cache(lambda: parsing.day_comes_first(self._time(c) for _, c in self._rows()))
-        self._time_s = lru_cache(4096)(partial(parsing.time_s, day_first=day_first))
-        self._site = lru_cache(4096)(self._read_site)
+        self._is_fixed = quantities()[self._quantity].at_fixed_points
+        self._numbers, self._names = parsing.Numbers(), dict[str, str]()
+        self._times = Times(
+            source, header, lambda: (r for _, r in self._rows() if isinstance(r, list))
+        )
+        self._places = Places(source.path, self._at, self._numbers, is_fixed=self._is_fixed)
+        self._links = Links(array.transmitter, partial(source.position_of, array=array))
+        self._sites: dict[str | None, list[Identity]] = {}
+        self._stations: Mapping[Identity, str] = {}
+        self._has_other_carriers = False
+        # These repeat from row to row, and are slow to read.
+        self._site, self._carrier = (
+            lru_cache(4096)(self._read_site),
+            lru_cache(64)(self._read_carrier),
+        )
 
-    def series(self) -> Iterator[Series]:
-        """Skim the rows. Their faults are left for `observations` to report."""
-        if not quantities()[self._quantity].at_fixed_points:
-            return
-        columns = [self._at[name] for name in ("station", "carrier_hz") if name in self._at]
-        key, seen = itemgetter(*columns) if columns else len, set()
+    def _widen(self, columns: Mapping[int, tuple[str, str | None]]) -> None:
+        """Take a column for each station as if each row ended in a station and its value."""
+        named = {quantity for _, quantity in columns.values()} - {None}
+        placed = {at: name for at, (name, _) in columns.items() if name in self._array.receivers}
+        if not (placed and (len(named) == 1 or (self._array.transmitter and not named))):
+            first, *_ = (name for name, _ in columns.values())
+            raise ValueError(
+                "the table has a column per station, and no columns 'station', 'lat', 'lon' and "
+                f"one of {', '.join(quantities())}: give each station's --position, as in "
+                f"{first}=LAT,LON, and --transmitter or the quantity, as in '{first} height_km'"
+            )
+        if unplaced := [name for at, (name, _) in columns.items() if at not in placed]:
+            warn(f"{self._path}: skipped, as no --position is given: {', '.join(unplaced):.200}")
+        if not named:
+            warn(f"{self._path}: no quantity is named, so the values are taken as doppler_hz")
+        width, self._wide = len(self._header.cells), placed
+        self._at |= {"station": width, str(next(iter(named), "doppler_hz")): width + 1}
+
+    def _rows(self) -> Iterator[tuple[int, rows.Row]]:
+        found = rows.rows(self._path, self._header, self._needed)
+        return rows.each_station(found, self._wide) if self._wide else found
+
+    def identities(self) -> Iterator[Identity]:
+        """Skim the rows. Their faults are left for `read` to report."""
+        telling = ["station"] + ["carrier_hz", "frequency", *self._places.columns] * self._is_fixed
+        columns = [self._at[name] for name in telling if name in self._at]
+        key, seen = itemgetter(*columns) if columns else bool, set[object]()
         for _, cells in self._rows():
-            if key(cells) in seen:
+            if isinstance(cells, ValueError) or key(cells) in seen:
                 continue
             with suppress(ValueError):
                 if self._number(cells, self._quantity) is not None:
-                    yield Series(self._named(self._name(cells)), self._carrier_hz(cells))
+                    yield from self._if_new(cells)
+                    seen = {key(cells)} if len(seen) > MAX_NAMES else seen
                     seen.add(key(cells))
+            if len(self._names) > MAX_NAMES:
+                raise InputError(f"{self._path}: a table may have at most {MAX_NAMES:,} stations")
 
-    def observations(self) -> Iterator[Observation]:
-        if self._quantity == "doppler_hz" and "lat" in self._at and self._links.transmitter_deg:
-            _note_midpoints(self._path)
-        for line, cells in self._rows():
-            try:
-                if observation := self._observation(cells):
-                    yield observation
-            except InputError:
-                raise
-            except ValueError as error:
-                if names(cells) != self._header.columns:  # Joined files repeat their header.
-                    raise InputError(f"{self._path}, line {line}: {error}") from None
+    def _if_new(self, cells: list[str]) -> Iterator[Identity]:
+        name = self._named(cells[self._at["station"]]) if "station" in self._at else None
+        if name and not self._is_fixed:
+            return
+        place_deg = self._places.of(name, self._places.cells(cells)) if self._is_fixed else None
+        home = self._site_of(name, place_deg)
+        home_deg = home.place_deg if home else place_deg
+        label = name or names.read(names.stem(self._path)).station
+        new = Identity(
+            self._path, label, bool(name), home_deg, self._carrier_hz(cells), is_listed=bool(name)
+        )
+        if new not in (own := self._sites.setdefault(name, [])):
+            own.append(new)
+            yield new
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield the number and the cells of each line below the header that holds any."""
-        width, number = len(self._header.columns), self._header.line
-        needed = (
-            max(self._at[name] for name in self._at.keys() - {"sigma", "snr_db", "is_reference"})
-            + 1
+    def _site_of(self, name: str | None, place_deg: Place | None) -> Identity | None:
+        """Return the identity that a station has at a place, or its one place if none is given."""
+        own = self._sites.get(name, [])
+        placed = {each.place_deg: each for each in own if each.place_deg}
+        if not (place_deg and self._is_fixed):
+            return next(iter(placed.values() or own), None) if len(placed) < 2 else None
+        return next(
+            (placed[at] for at in placed if distance_m(at, place_deg) < FARTHEST_MOVE_M), None
         )
 
-        def lines(file: Iterable[str]) -> Iterator[str]:
-            nonlocal number
-            for line in islice(file, self._header.line, None):
-                number += 1
-                if not line.lstrip().startswith("#"):
-                    yield line
+    def read(self, stations: Mapping[Identity, str], array: Array) -> list[Feed]:
+        """Return the table's feed. One of other carriers gives none."""
+        self._stations, self._array, sorter = stations, array, ExternalSort()
+        self._takes = lru_cache(64)(array.takes)
+        sorter.add(whole_lines(self._path, self._rows(), self._observation))
+        if self._has_other_carriers and not sorter:
+            return []
+        feed = sorter.feed(str(self._path))
+        if self._quantity == "doppler_hz" and "lat" in self._at and array.transmitter:
+            _note_midpoints(self._path)
+        if self._is_fixed and (count := sorter.conflicts()):
+            unread = [
+                c
+                for c, name in zip(self._header.cells, self._header.columns, strict=True)
+                if c and not name
+            ]
+            cause = f"{unread[0]!r} tells series apart" if unread else "they are of two receivers"
+            said = f"{self._path}: some rows have one station and time, and different values"
+            warn(f"{said}; if {cause}, give each a name of its own", f" ({count:,} times)")
+        return [feed]
 
-        with open_text(self._path) as file:
-            try:
-                for cells in split(lines(file), self._header.delimiter):
-                    if not any(map(str.strip, cells)):
-                        continue
-                    if len(cells) < needed or any(map(str.strip, cells[width:])):
-                        raise csv.Error(f"the row has {len(cells)} cells, and the header {width}")
-                    yield number, cells + [""] * (width - len(cells))
-            except csv.Error as error:
-                raise InputError(f"{self._path}, line {number}: {error}") from None
+    def _observation(self, cells: rows.Row) -> Observation | None:
+        if isinstance(cells, ValueError):
+            raise cells
+        try:
+            return self._read_row(cells)
+        except ValueError:
+            if rows.repeats(self._header, cells):
+                return None
+            raise
 
-    def _time(self, cells: list[str]) -> str:
-        return " ".join([cells[index].strip() for index in self._when])
-
-    def _observation(self, cells: list[str]) -> Observation | None:
-        value = self._number(cells, self._quantity)
-        if value is None:
+    def _read_row(self, cells: list[str]) -> Observation | None:
+        if (value := self._number(cells, self._quantity)) is None:
             return None
         if not self._takes(carrier_hz := self._carrier_hz(cells)):
-            self.has_other_carriers = True
+            self._has_other_carriers = True
             return None
-        at = self._at
-        station, (lat_deg, lon_deg, reference) = self._site(
-            self._name(cells),
-            *[cells[at[name]] for name in self._where if name in at],
-        )
+        name = cells[self._at["station"]] if "station" in self._at else None
+        station, (lat_deg, lon_deg, reference) = self._site(name, self._places.cells(cells))
         alt_km, sigma = self._number(cells, "alt_km"), self._number(cells, "sigma")
         if (alt_km or 0) < 0 or (sigma or 0) < 0:
             raise ValueError("neither alt_km nor sigma can be negative")
         if (alt_km or 0) > _HIGHEST_KM:
             raise ValueError(f"alt_km: {alt_km:g} is above the ionosphere; is it in metres?")
         row = Observation(
-            *(self._array.name, station, self._time_s(self._time(cells)), self._quantity, value),
+            *(self._array.name, station, self._times.of(cells, station), self._quantity, value),
             *(lat_deg, lon_deg, alt_km, sigma, self._number(cells, "snr_db")),
             reference=reference or bool(self._number(cells, "is_reference")),
             carrier_hz=None if self._array.transmitters else carrier_hz,
@@ -164,9 +204,10 @@ class _Table:
         if column not in self._at:
             return None
         try:
-            number = self._numbers.read(cells[self._at[column]])
+            unit = _UNITS.get(column) or quantities()[self._quantity].unit.lower()
+            number = self._numbers.read(cells[self._at[column]], unit)
         except ValueError as error:
-            raise ValueError(f"{column}: {error}") from None
+            raise type(error)(f"{column}: {error}") from None
         if not math.isfinite(number) or number in _FILL_VALUES:
             return None
         if abs(number) > _LARGEST:
@@ -174,45 +215,54 @@ class _Table:
         return number
 
     def _carrier_hz(self, cells: list[str]) -> float | None:
-        carrier_hz = self._number(cells, "carrier_hz") if self._quantity == "doppler_hz" else None
-        if (carrier_hz or 0) < 0:
-            raise ValueError("carrier_hz cannot be negative")
-        return carrier_hz or None
+        column = "carrier_hz" if "carrier_hz" in self._at else "frequency"
+        is_carried = self._quantity == "doppler_hz" and column in self._at
+        return self._carrier(column, cells[self._at[column]]) if is_carried else None
 
-    def _name(self, cells: list[str]) -> str:
-        return cells[self._at["station"]] if "station" in self._at else self._station
+    def _read_carrier(self, column: str, cell: str) -> float | None:
+        """A column of frequencies may hold those measured, a few hertz off the carrier."""
+        if re.search(r"(?i)\d\s*[km]?hz|\d[km]$", cell):
+            carrier_hz = hertz(cell)
+        else:
+            number, title = self._numbers.read(cell), self._header.cells[self._at[column]]
+            guessed = "M" if number <= _HF_MHZ else "k" if number < 1e3 * _HF_MHZ else ""
+            prefix = found[1] if (found := re.search(r"(?i)([km]?)hz", title)) else guessed
+            carrier_hz = (
+                hertz(f"{number:f}{prefix}")
+                if math.isfinite(number) and number not in _FILL_VALUES
+                else 0
+            )
+        if not 0 <= carrier_hz <= _LARGEST:
+            raise ValueError(f"{column} cannot be negative, or over a gigahertz")
+        return (carrier_hz if column == "carrier_hz" else round(carrier_hz, -2)) or None
 
     def _named(self, name: str) -> str:
-        """Return the station of a name, as the file first spelt it."""
-        name = unicodedata.normalize("NFC", name).strip().replace("\u00a0", " ")
-        if not 0 < len(name) <= MAX_NAME_LENGTH or _CONTROL.search(name):
-            limit = f"a name of 1 to {MAX_NAME_LENGTH} printable characters"
-            raise ValueError(f"the station needs {limit}, not {name[:40]!r}")
-        station = self._names.setdefault(name.casefold(), name)
-        if len(self._names) > MAX_NAMES:
-            raise ValueError(f"a table may have at most {MAX_NAMES:,} stations")
-        return station
+        """Return a station's name, as the file first spelt it."""
+        name = " ".join(
+            _UNPRINTED.sub("", unicodedata.normalize("NFC", name).translate(_NARROW)).split()
+        )
+        if not 0 < len(name) <= MAX_NAME_LENGTH:
+            raise ValueError(
+                f"the station needs a name of 1 to {MAX_NAME_LENGTH} letters, not {name[:40]!r}"
+            )
+        return self._names.setdefault(name.casefold().rstrip("."), name)
 
-    def _read_site(self, name: str, *angles: str) -> tuple[str, Sensed]:
-        station = self._named(name)
-        place_deg = self._place_deg(*angles) if angles else None
-        if place_deg and quantities()[self._quantity].at_fixed_points:
-            apart_m = distance_m(self._homes_deg.setdefault(station, place_deg), place_deg)
-            if apart_m > _FARTHEST_MOVE_M:
-                moved = f"{station} is {apart_m / 1e3:.0f} km from where it was"
-                raise ValueError(f"{moved}: give each site or path a name of its own")
-        if place_deg and "lat" in self._at:
-            return station, self._links.from_point(self._quantity, place_deg)
-        return station, self._links.from_receiver(self._quantity, station, place_deg)
-
-    def _place_deg(self, lat: str, lon: str) -> Place:
-        lat_deg, lon_deg = self._numbers.degrees(lat, "ns"), self._numbers.degrees(lon, "ew")
-        if math.isnan(lat_deg + lon_deg):
+    def _read_site(self, cell: str | None, where: tuple[str, ...]) -> tuple[str, Sensed]:
+        name = None if cell is None else self._named(cell)
+        place_deg = self._places.of(name, where)
+        if (
+            name is None
+            and len({each.place_deg for each in self._sites.get(None, [])} - {None}) > 1
+        ):
+            raise AmbiguityError("the place changes, so the table needs a 'station' column")
+        site = self._site_of(name, place_deg)
+        station = self._stations[site] if site else name or self._path.stem
+        place_deg = place_deg or (site.place_deg if site else None)
+        if "lat" not in self._at:
+            return station, self._links.from_receiver(self._quantity, station, place_deg)
+        if place_deg is None:
             raise ValueError("the latitude or the longitude is missing")
-        self._first_deg = self._first_deg or (lat_deg, lon_deg)
-        if "station" not in self._at and (lat_deg, lon_deg) != self._first_deg:
-            raise ValueError("the place changes, so the table needs a 'station' column")
-        return on_earth(lat_deg, lon_deg)
+        return station, self._links.from_point(self._quantity, place_deg)
 
 
 @lru_cache(maxsize=1024)  # Once a file, however often it is read.
@@ -243,4 +293,5 @@ def write_to(file: TextIO, quantity: str, observations: Iterable[Observation]) -
 
 
 # Other programs' text may look like a table too.
-FORMAT = Format("observation tables", recognises, read, vagueness=1, series=_series)
+FORMAT = Format("observation tables", recognises, survey, vagueness=1)
+WIDE = Format("tables with a column per station", partial(recognises, wide=True), survey, 3)

@@ -1,0 +1,121 @@
+"""The time of a table's row, from whichever columns hold it."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cache, lru_cache, partial
+
+from tidwatch.sources.files import names
+from tidwatch.sources.files.damage import AmbiguityError
+from tidwatch.sources.recording import Recording
+from tidwatch.sources.tables import parsing
+from tidwatch.sources.tables.header import CALENDAR, Header
+from tidwatch.stream import utc
+from tidwatch.textfile import head, warn
+
+_LOCAL = re.compile(
+    r"(?i:local time)|\b([ECMP][SD]T|[CEW]ES?T|BST|JST|AE[SD]T)\b|UTC ?[+-] ?0?[1-9]"
+)
+
+
+class Times:
+    """`rows` goes through the table again, which only an ambiguous date makes necessary."""
+
+    def __init__(
+        self, source: Recording, header: Header, rows: Callable[[], Iterable[list[str]]]
+    ) -> None:
+        self._source, self._stated, self._at = source, header.zone, header.indices()
+        self._when = [self._at[name] for name in ("date", "time") if name in self._at]
+        self._has_parts = not self._at.keys().isdisjoint(CALENDAR)
+        self._days: dict[str, parsing.Days] = {}
+        self._numbers = parsing.Numbers()
+        day_first = cache(lambda: parsing.day_comes_first(map(self._joined, rows())))
+        # Times repeat from row to row, and are slow to read.
+        self._read = lru_cache(4096)(
+            lambda text, zone: parsing.time_s(text, day_first, partial(self._zone, zone))
+        )
+        self._zone = lru_cache(64)(self._find_zone)
+        above = "\n".join(head(source.path).split("\n")[: header.line - 1])
+        self._hint = found[0] if (found := _LOCAL.search(above)) else None
+
+    def of(self, cells: list[str], station: str) -> float:
+        """Return a row's time. With only times of day, each station's rows must be in order."""
+        text = self._joined(cells)
+        if self._has_parts:
+            text = self._completed(text, cells)
+        if ":" in text[:3] and parsing.is_time_of_day(text):
+            text = self._dated(text, station)
+        return self._read(text, cells[self._at["zone"]].strip() if "zone" in self._at else "")
+
+    def _joined(self, cells: list[str]) -> str:
+        return " ".join([cells[index].strip() for index in self._when])
+
+    def _completed(self, text: str, cells: list[str]) -> str:
+        """Add what the columns of year to second say, where there is no date or no time of day."""
+        if "time" in self._at and not parsing.is_time_of_day(text):
+            return text
+        parts = {
+            name: self._numbers.read(cells[self._at[name]])
+            for name in CALENDAR
+            if name in self._at and name != "month"
+        }
+        if "time" not in self._at and "hour" in parts:
+            seconds = 3600 * parts["hour"] + 60 * parts.get("minute", 0) + parts.get("second", 0)
+            if not 0 <= seconds <= 86400:
+                raise ValueError("its hour, minute and second are no time of day")
+            minutes, seconds = divmod(round(seconds, 3), 60)
+            text += f" {minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        if "date" in self._at or "year" not in parts:
+            return text.strip()
+        if not 1900 < parts["year"] < 2100 or math.isnan(
+            day := parts.get("doy", parts.get("day", math.nan))
+        ):
+            raise ValueError("the date needs a year of four digits, and a day")
+        if "month" in self._at and "day" in parts:
+            month = cells[self._at["month"]].strip().removesuffix(".0")
+            return f"{parts['year']:.0f}-{month}-{parts['day']:.0f} {text.strip()}"
+        if "doy" not in parts or not 1 <= day <= 366 or day % 1:
+            raise ValueError(
+                "the date needs a month and a day, or a whole day of the year as 'doy'"
+            )
+        date = datetime(int(parts["year"]), 1, 1, tzinfo=UTC) + timedelta(day - 1)
+        return f"{date:%Y-%m-%d} {text.strip()}"
+
+    def _dated(self, clock: str, station: str) -> str:
+        if station not in self._days:
+            first = next(iter(self._days.values()), None)
+            self._days[station] = (
+                first.beside() if first else days_of(self._source, self._source.zone)
+            )
+        return self._days[station].dated(clock, strict=True)
+
+    def _find_zone(self, cell: str) -> tzinfo | None:
+        """Return that of a time that names none."""
+        stated = cell or self._stated
+        if stated and re.search(r"(?i)[\d/]|^(utc?|gmt|z)$", stated):
+            return utc.zone(stated)
+        if stated and not self._source.zone:
+            raise AmbiguityError(
+                f"the zone is given as {stated!r}, which may be one of several: "
+                "give --timezone with its offset from UTC or its place, as in UTC-5"
+            )
+        if self._hint and not self._source.zone:
+            warn(
+                f"{self._source.path}: times are taken as UTC; for {self._hint!r}, give --timezone"
+            )
+        return self._source.zone
+
+
+def days_of(source: Recording, zone: tzinfo | None, stated_s: float | None = None) -> parsing.Days:
+    """Return the calendar of a log that has only times of day, and may have `stated` its date."""
+    if (
+        source.start and source.start % 86400
+    ):  # With a time of day, it is about when the log starts.
+        shown = datetime.fromtimestamp(source.start, zone or UTC).replace(tzinfo=UTC)
+        return parsing.Days(shown.timestamp() - 43200)
+    if (midnight_s := source.start or stated_s or names.date_s(source.path)) is None:
+        raise AmbiguityError(
+            "it has times of day, and no date: give --start, or put one in its name"
+        )
+    return parsing.Days(midnight_s)
