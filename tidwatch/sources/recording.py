@@ -189,15 +189,14 @@ def open_recordings(
             opened += survey.read(stations, chosen)
     finder.close(has_data=bool(opened))
     own = {i: stations[i] for s, each in surveys for i in each.identities if not s.station}
-    places_deg = {name: i.place_deg for i, name in own.items() if name not in array.receivers}
-    positions.warn_of_strays(
-        {n: at for n, at in places_deg.items() if at and at != positions.UNSET}
-    )
     if note := identity.inferred(own):
         tell(note)
-    feeds = joined([each for each in opened if isinstance(each, Segment)])
+    places_deg = {name: array.receivers.get(name, i.place_deg) for i, name in own.items()}
+    known_deg = {name: at for name, at in places_deg.items() if at and at != positions.UNSET}
+    strays = positions.strays(known_deg, array.transmitter)
+    feeds = joined([e for e in opened if isinstance(e, Segment) and e.station not in strays])
     kept = (replace(feed, batches=_keeping(finder, feed.recorded())) for feed in feeds)
-    return [*(each for each in opened if isinstance(each, Feed)), *kept]
+    return [*(each.without(strays) for each in opened if isinstance(each, Feed)), *kept]
 
 
 _Finder = finding.Finder[Format]

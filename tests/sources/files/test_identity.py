@@ -50,6 +50,7 @@ def test_names_and_folders(files, expected):
 
 
 def test_the_names_that_the_user_gives_are_looked_for():
+    assert stations("alpha/iq.wav", named=["ALPHA"]) == "ALPHA"
     assert stations("a/x/one.wav", "a/y/two_20201210.wav", named=["a"]) == "a a"
     assert stations("rx_1_20201210.wav", "rx_2_20201211.wav", named=["rx_1", "rx_2"]) == "rx_1 rx_2"
     assert stations("home/p_20201210.wav", "away/p_20201211.wav", named=["p"]) == "p p"
@@ -87,8 +88,15 @@ def test_tables_of_one_station_each_and_what_is_said_of_them(tmp_path, caplog):
     assert f"north is 2 files in {tmp_path}/north; south is " in caplog.text
 
 
-def test_a_station_with_a_wrong_sign_is_pointed_out(tmp_path, caplog):
+def test_a_station_with_a_wrong_sign_is_left_out(tmp_path, caplog):
     for name, place_deg in {"a": HERE, "b": THERE, "c": (42, -75), "d": (43, 74)}.items():
         table(tmp_path / f"{name}.csv", place_deg)
-    opened(tmp_path)
-    assert "perhaps its position, 43, 74, has a wrong sign" in caplog.text
+    assert [row.station for row in rows(tmp_path)] == ["a", "b", "c"]
+    assert "perhaps the position 43, 74 has a wrong sign" in caplog.text
+
+
+def test_the_same_slip_at_every_station_is_pointed_out(tmp_path, caplog):
+    for name, place_deg in {"a": HERE, "b": THERE, "c": (42, -75)}.items():
+        table(tmp_path / f"{name}.csv", place_deg[::-1])
+    opened(tmp_path, {"transmitter": "WGY"})
+    assert "has latitude and longitude swapped, or else the transmitter's" in caplog.text

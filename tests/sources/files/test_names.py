@@ -29,6 +29,8 @@ from tidwatch.sources.iq.metadata import Metadata, from_name
         ("810k2020-12-10T00_30_00.0Z.wav", None, None, True),
         ("2020-12-10_00-30-00_2400000SPS_810000Hz.cf32", None, 2.4e6, False),
         ("K1ABC_20201209T193000-0500_810kHz.wav", "K1ABC", None, True),
+        ("rec_2020-12-10_12-30-00_AM_BW20Hz_0_81MHz.wav", "rec", None, False),
+        ("810kHz/rec_1607560200 - Copy.wav", "rec", None, True),
         ("K1ABC 10.12.2020 0030Z 0,81 MHz.wav", "K1ABC", None, True),
     ],
 )

@@ -32,7 +32,8 @@ def test_files_that_each_lose_a_little_start_at_their_own_times(tmp_path):
 @pytest.mark.parametrize(
     ("names", "keys"),
     [
-        (["take_1", "take_2", "take_10"], {"start": START_S}),
+        (["take_8", "take_9", "take_10"], {"start": START_S}),
+        ([f"20201210T003000Z_part{count}" for count in (1, 2, 3)], {}),
         (["x", "x (2)", "x (3)"], {"start": START_S}),
         (["hanover001", "hanover002", "hanover003"], {"start": START_S}),
         ([f"x_20201210T003000Z_{count:03}" for count in range(3)], {}),
@@ -47,6 +48,14 @@ def test_one_recorder_s_files_are_one_recording(tmp_path, caplog, names, keys):
     assert (found[0].time_s, gaps(found)) == (START_S, [])
     assert np.array_equal(iq(found), whole)
     assert "WARNING" not in caplog.text
+
+
+def test_a_missing_numbered_file_shifts_no_time_and_a_copy_adds_none(tmp_path, caplog):
+    save(tmp_path, "rec_001", "rec_001 (1)", "rec_003")
+    save(tmp_path / "backup", "rec_003")
+    found = rows(tmp_path, rate_hz=10, centre_hz=1e6, start=START_S)
+    assert (len(iq(found)), gaps(found)) == (210, [(10.5, 10.5)])
+    assert "files before it are missing (1)" in caplog.text
 
 
 def test_the_start_is_that_of_each_station_s_first_file(tmp_path):

@@ -95,6 +95,16 @@ def test_fldigi_s_log_passes_midnight(tmp_path, name, keys, dial_hz):
     assert {(row.carrier_hz, row.value) for row in found} == {(10e6, 0.25)}
 
 
+@pytest.mark.parametrize("place", ["41.0N, 81.0W", "41, -81", "41°, -81°"])
+def test_other_spellings_of_a_heading_s_place(tmp_path, place):
+    path = log(tmp_path / "g.csv", np.zeros(30), place="41.0, -81.0")
+    expected = rows(path)
+    path.write_text(
+        f"# Lat, Long, Elv  {place}, 200\n" + path.read_text().replace("41.0, -81.0", "")
+    )
+    assert rows(path) == expected
+
+
 def test_a_log_that_a_spreadsheet_has_saved_again(tmp_path):
     path = log(tmp_path / "g.csv", np.repeat([0.25, -0.5], 30))
     expected, text = rows(path), path.read_text().replace(",", ";").replace(".", ",")
@@ -109,7 +119,7 @@ def test_a_disturbed_sky_is_not_taken_for_the_noise_floor(tmp_path):
 
 def test_early_logs_and_broken_lines(tmp_path, caplog):
     lines = [f"00:30:{second:02}, 7850000.125, 0.125, 0.2, -14\n" for second in range(30)]
-    lines[5] = "00:30:05, 78\0\0\0\n"
+    lines[5] = "00:30:05, 78\n"
     path = tmp_path / "g.csv"
     path.write_text("2020-12-10,K1ABC,GPSDO\nUTC,Freq,Freq Err,Vpk,dBV(Vpk)\n" + "".join(lines))
     [row] = rows(path, {"transmitter": "CHU"}, position="41,-81")

@@ -47,6 +47,15 @@ SAVED = {
     "case": HEADER + LINES[0] + LINES[1] + LINES[2].upper(),
     "units": re.sub(r"(\d)\n", r"\1 Hz\n", CLEAN),
     "units row and total": HEADER + "UTC,,deg,deg,Hz\n" + "".join(LINES) + "Total,,,,9\n",
+    "millihertz": CLEAN.replace("doppler_hz", "Doppler (mHz)")
+    .replace("0.068", "68")
+    .replace("-1.025", "-1025")
+    .replace("0.07", "70"),
+    "hemispheres": CLEAN.replace("lon,", "lon,EW,")
+    .replace(",-73.155", ",73.155,W")
+    .replace(",-75.22", ",75.22,W"),
+    "west": CLEAN.replace("lon", "Lon (W)").replace(",-7", ",7"),
+    "pandas": CLEAN.removeprefix("time"),
     "fenced": f"```csv\n{CLEAN}```\n",
     "coloured": CLEAN.replace("ithaca", "\x1b[32mithaca\x1b[0m"),
     "place given once": CLEAN.replace("43.25,-73.155,0.07", ",,0.07"),
@@ -83,10 +92,10 @@ def test_an_accent_is_one_name_however_it_is_composed(saved):
     [
         (CLEAN.replace("ithaca", '"ithaca'), "line 4: unexpected end"),
         (re.sub(r"2020-12-\d\dT", "10/12/2020 ", CLEAN), "line 2: .* the day or the month"),
-        (CLEAN.replace("doppler_hz", "doppler_mhz"), "line 1: .* exactly one of doppler_hz"),
+        (CLEAN.replace("doppler_hz", "doppler"), "line 1: .* one of doppler_hz.* 'doppler' so"),
         (CLEAN.replace("lon", "x"), "line 1: the header needs both 'lat' and 'lon'"),
         (CLEAN.replace("station", "name"), "line 2: .* needs a 'station' column"),
-        (CLEAN.replace("lat,", "utc,"), "line 1: two columns"),
+        (CLEAN.replace("lat,", "unix,"), "line 1: two columns"),
         (CLEAN + HEADER.replace("lat,lon", "lon,lat"), "line 5: the columns change"),
         (HEADER, "no observations"),
         (CLEAN.replace("time,", "date,Elapsed time,"), "line 1: the column 'Elapsed time'"),
@@ -139,6 +148,11 @@ def test_a_number_that_is_cut_short_is_no_value(saved, caplog):
         ("yr,mon,day,time", "2020,Dec,10,00:30", {}),
         ("year,doy,hour", "2020,345,0.5", {}),
         ("date,hour,min", "2020-12-10,0,30", {}),
+        ("date,hhmm", "20201210,0030", {}),
+        ("date,time", "2020-12-10 00:00:00,00:30:00", {}),
+        ("date,time,AM/PM", "2020-12-09,07:30,PM", {"timezone": "UTC-5"}),
+        ("date,hour,min,AM/PM", "2020-12-10,12,30,AM", {}),
+        ("time,utc", "2020-12-09 19:30,2020-12-10 00:30", {}),
         ("time,year,hour", "2020-12-10T00:30,2020,0", {}),
         ("Time (UTC-5)", "2020-12-09 19:30", {}),
         ("Time (EST)", "2020-12-09 19:30", {"timezone": "America/New_York"}),
@@ -175,11 +189,19 @@ def test_times_of_day_pass_midnight_at_each_station(saved):
         ("freq", "10000000.25"),
         ("carrier_hz", "10MHz"),
         ("f", "10.0"),
+        ("band", "10MHz"),
     ],
 )
 def test_carriers_in_other_columns(saved, header, cell):
     [row] = rows(saved(f"time,station,lat,lon,{header},doppler_hz\n2020-12-10,a,1,2,{cell},3\n"))
     assert row.carrier_hz == 10e6
+
+
+@pytest.mark.parametrize("name", ["a_5MHz.csv", "5MHz/a.csv"])
+def test_a_carrier_in_the_name_of_a_file_or_folder(saved, tmp_path, name):
+    (tmp_path / "5MHz").mkdir()
+    [row] = rows(saved("time,lat,lon,doppler_hz\n2020-12-10,1,2,3", name))
+    assert (row.station, row.carrier_hz) == ("a", 5e6)
 
 
 def test_a_column_that_is_not_understood_does_not_merge_series_in_silence(saved, caplog):
@@ -193,6 +215,7 @@ def test_a_column_that_is_not_understood_does_not_merge_series_in_silence(saved,
     ("header", "cells"),
     [
         ("grid", "FN31"),
+        ("lat,lon,grid", "41.5,-73,FN31"),
         ("position", '"41.5,-73"'),
         ("rx_lat,rx_lon,locator", "41.5,73,FN31"),
         ("rx_lat,rx_lon,qth", "-73,41.5,FN31"),
@@ -208,6 +231,7 @@ def test_receivers_are_placed_and_corrected_by_locator(saved, header, cells):
 @pytest.mark.parametrize(
     ("header", "quantity"),
     [
+        ("A 10MHz,B 10MHz,c", "doppler_hz"),
         ("a,b,c", "doppler_hz"),
         ("a (Hz),b (Hz),snr", "doppler_hz"),
         ("height_km_a,height_km_b,c", "height_km"),

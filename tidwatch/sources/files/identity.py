@@ -56,7 +56,7 @@ class Stations:
     """Gives each identity its station. The user has `named` some, and has `placed` some."""
 
     def __init__(self, named: Collection[str], placed: Callable[[str], object]) -> None:
-        self._named, self._placed = named, placed
+        self._named, self._placed = {name.casefold(): name for name in named}, placed
         self._labels_in: dict[tuple[str, ...], set[str]] = defaultdict(set)
 
     def of(self, identities: Iterable[Identity]) -> dict[Identity, str]:
@@ -77,13 +77,14 @@ class Stations:
 
     def _label(self, identity: Identity) -> str:
         if identity.stated and identity.name:
-            return identity.name
+            return self._named.get(identity.name.casefold(), identity.name)
         rest, count = names.numbered(identity.name)
         own = names.stem(identity.path), identity.name, rest
         telling = names.telling(identity.folders)
-        chosen = (e for e in (*own, *telling[::-1], *identity.folders[::-1]) if e in self._named)
+        folded = (e.casefold() for e in (*own, *telling[::-1], *identity.folders[::-1]) if e)
+        chosen = (self._named[each] for each in folded if each in self._named)
         # A count that is not padded may well be the station's own.
-        plain = names.is_plain(rest) and (not count or len(count) > 1 or bool(rest))
+        plain = names.is_plain(rest) and (len(count) != 1 or count != identity.name)
         return next(chosen, None) or ("" if plain else rest or count) or ("station", *telling)[-1]
 
     def _parted(self, label: str, group: _Group) -> Iterator[tuple[str, _Group]]:
@@ -94,7 +95,7 @@ class Stations:
         is_far, overlap = len(set(homes.values())) > 1, _overlap(group)
         at_one_place = len(places) == len(group) and not is_far
         by_folder = not (at_one_place or (stated and is_far))
-        unsure = by_folder and not stated and label not in self._named
+        unsure = by_folder and not stated and label.casefold() not in self._named
         ways: list[tuple[object, Callable[[], dict[str, _Group]]]] = [
             (unsure, lambda: self._by_folder(label, group, names.telling)),
             (is_far or _share_a_carrier(group), lambda: _suffixed(label, group, _device)),
@@ -113,7 +114,9 @@ class Stations:
                 return
         # A count that never changes is part of the name.
         [own, *others] = {each.name or "" for each in group}
-        is_own = not others and names.numbered(own)[0] == label and label not in self._named
+        is_own = (
+            not others and names.numbered(own)[0] == label and label.casefold() not in self._named
+        )
         yield (own if is_own and not _is_padded(own) else label), group
 
     def _by_folder(

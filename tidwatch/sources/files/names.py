@@ -25,20 +25,24 @@ _CLOCK = (
 )
 _UNIT = r" ?[kmg]?(?:hz|sps)"
 _OFFSET = rf"(?:[_ ]?utc[+-]\d\d?|[+-][01]\d:?[034][05])(?!\d|{_UNIT})"
-_ZONE = rf"(?!\d|{_UNIT})(?P<zone>{_OFFSET}|z|[_ ]?utc)?"
+_HALF = r"(?:[-_ ]?(?P<half>[ap])m(?![a-z]))?"
+_ZONE = rf"(?!\d|{_UNIT}){_HALF}(?P<zone>{_OFFSET}|z|[_ ]?utc)?"
 _BARE = r"(?:_(?P<first>[1-9]\d{3,})(?:_(?P<then>[1-9]\d*))?(?=_|$))?"
 _TIMES = [
     re.compile(rf"(?<!\d){pattern}", re.IGNORECASE)
     for pattern in (
         *(rf"{date}(?:[t_ .-]| at )?{_CLOCK}{_ZONE}{_BARE}" for date in _DATES),
         rf"{_CLOCK}_{_DAY}-{_MONTH}-{_YEAR}",  # SDR++.
+        rf"(?P<unix>1[4-9]\d{{8}})(?!\d|{_UNIT})",
         *(rf"{date}(?!\d|{_UNIT})z?" for date in _DATES),
         r"(?<=analysis)(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)(?!\d)",  # fldigi on a Grape.
         rf"^(?=\d\d-\d\d-\d\d_){_CLOCK}{_ZONE}",  # SDR#'s baseband recorder, in a dated folder.
     )
 ]
 ALWAYS_UTC = re.compile(r"^gqrx_|\d\dT\d\d_\d\d_\d\d_\d{3}(?!\d)")  # The other is SDRangel.
-_SCALED = r"(?<![\d.,])\d{1,12}(?:[.,]\d{1,9})? ?[kmg]?"
+_COPY = re.compile(r"( - copy( \(\d+\))?| copy( \d+)?|(?<=\d) ?\(\d+\))$", re.IGNORECASE)
+_SPARE = ("backup", "bak", "old", "copy")  # Folders of copies.
+_SCALED = r"(?<![\d.,])(?:bw_?|0_(?=\d+mhz))?\d{1,12}(?:[.,]\d{1,9})? ?[kmg]?"
 _SSRC = re.compile(r"^\d{1,9}k(?=\d{4}-)")  # ka9q-radio names a channel after its kilohertz.
 _SIGDIGGER = re.compile(r"^sigdigger_(?:\w+Z_)?(\d{1,12})_(\d{1,12})_")
 _SAMPLE_TYPES = {
@@ -51,14 +55,17 @@ _RECORDERS = re.compile(
 )
 _PLAIN = re.compile(
     r"((rec(ord(ing)?)?|capture|night|day|week|run|session|part|file|sheet|tabelle|feuil|ch|obs)s?"
-    r"\d*|data|downloads?|exports?|logs?|raw|wavs?|csv|sigmf|drf|sdr|copy|new|folder|analysis|frq"
+    r"\d*|data|downloads?|exports?|logs?|raw|wavs?|csv|sigmf|drf|sdr|cf32|cs16|cs8|cu8|new|folder|analysis|frq"
     r"|doppler|traces?|(mon|tues|wednes|thurs|fri|satur|sun)day|jan(uary)?|feb(ruary)?|mar(ch)?"
     r"|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
-    rf"|(19|20)\d\d([01]\d)?|({'|'.join(TRANSMITTERS)})[\d.p]*|)",
+    rf"|(19|20)\d\d([01]\d)?|({'|'.join(TRANSMITTERS)})[\dp]*|)",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"(?:^|[-_. ]+(?:part|pt)?|(?<=[a-z])(?=0\d))\(?(\d{1,6})\)?$", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"(?:(?:^|[-_. ]+)(?:part|pt)?|(?<=[a-z])(?=0\d))\(?(\d{1,6})\)?$", re.IGNORECASE
+)
 _SUFFIXES = re.compile(r"(\.(gz|bz2|xz|zip|tar|t[gx]z|tbz2?|xls[xm]|sigmf))+$", re.IGNORECASE)
+_LOWEST_HZ = 10e3  # Less is a rate or a bandwidth.
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Name:
 @lru_cache(maxsize=4096)
 def read(stem: str) -> Name:
     """Read a name without its suffix."""
-    rest, parts = _without_time(_SSRC.sub(r"\g<0>Hz_", stem[:255]))
+    rest, parts = _without_time(_SSRC.sub(r"\g<0>Hz_", _COPY.sub("", stem[:255])))
     rest, rate_hz = _without_number(rest, "sps")
     rest, centre_hz = _without_number(rest, "hz")
     bare_hz = [float(each) if (each := parts.get(key)) else None for key in ("first", "then")]
@@ -92,6 +99,8 @@ def read(stem: str) -> Name:
     words = re.split("[_ ]+", rest)
     kept = (w for w in words if not (_RECORDERS.fullmatch(w) or w.lower() in _SAMPLE_TYPES))
     hour, minute, second = (int(parts.get(key) or 0) for key in ("hour", "minute", "second"))
+    if half := parts.get("half"):
+        hour = hour % 12 + 12 * (half in "pP")
     clock_s = 3600 * hour + 60 * minute + float(f"{second}.{parts.get('fraction') or 0}")
     return Name(
         "_".join(kept).strip("_-.") or None,
@@ -117,6 +126,12 @@ def date_s(path: Path) -> float | None:
     return next(filter(None, (read(each).date_s for each in names)), None)
 
 
+def centre_hz(path: Path) -> float | None:
+    """Return the radio frequency in a file's name, or else in a folder's just above it."""
+    names = stem(path), *[each.name for each in path.absolute().parents][:2]
+    return next((hz for each in names if (hz := read(each).centre_hz or 0) >= _LOWEST_HZ), None)
+
+
 def numbered(station: str | None) -> tuple[str, str]:
     """Part what is left of a name from the count at its end, if it has one."""
     found = _NUMBER.search(station := station or "")
@@ -125,12 +140,13 @@ def numbered(station: str | None) -> tuple[str, str]:
 
 def is_plain(station: str | None) -> bool:
     """Return whether a name has only words that any station's files might have."""
-    return all(map(_PLAIN.fullmatch, re.split("[-_ ]+", station or "")))
+    return all(map(_PLAIN.fullmatch, re.split("[-_. ]+", station or "")))
 
 
 def folders(path: Path) -> tuple[str, ...]:
     """Return the folders and archives above a file, as they are named."""
-    return tuple(dict.fromkeys(_SUFFIXES.sub("", each) for each in path.parent.parts[1:]))
+    above = (_SUFFIXES.sub("", each) for each in path.parent.parts[1:])
+    return tuple(dict.fromkeys(each for each in above if each.lower() not in _SPARE))
 
 
 @lru_cache(maxsize=4096)
@@ -153,7 +169,9 @@ def telling(above: tuple[str, ...]) -> tuple[str, ...]:
 def _without_time(name: str) -> tuple[str, dict[str, str | None]]:
     for found in (found for pattern in _TIMES for found in pattern.finditer(name)):
         with suppress(ValueError):
-            _date_s(parts := found.groupdict())
+            if unix := (parts := found.groupdict()).get("unix"):
+                parts = _without_time(utc.iso(int(unix)))[1]
+            _date_s(parts)
             utc.zone((parts.get("zone") or "UTC").strip("_ "))
             if int(parts.get("hour") or 0) < 24:
                 return f"{name[: found.start()]}_{name[found.end() :]}", parts
@@ -169,5 +187,7 @@ def _date_s(parts: dict[str, str | None]) -> float | None:
 
 
 def _without_number(name: str, unit: str) -> tuple[str, float | None]:
-    found = re.search(f"{_SCALED}{unit}(?![a-z])", name, re.IGNORECASE)
-    return (name.replace(found[0], "_"), hertz(found[0])) if found else (name, None)
+    """Of several, the others are bandwidths or steps."""
+    pattern = re.compile(f"{_SCALED}{unit}(?![a-z])", re.IGNORECASE)
+    own = (each for each in pattern.findall(name) if not each.lower().startswith("bw"))
+    return pattern.sub("_", name), max((hertz(e.replace("_", ".")) for e in own), default=None)

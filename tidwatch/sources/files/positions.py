@@ -38,20 +38,42 @@ def checked(where: str, place_deg: Place | None, locator: str | None) -> Place |
     return place_deg
 
 
-def warn_of_strays(places_deg: Mapping[str, Place]) -> None:
-    """Name a station that is far from the rest, and would be among them but for a slip."""
+def lies_in(place_deg: Place, locator: str) -> bool:
+    """Return whether a place is in a locator's square, or would be but for a slip."""
+    square_deg, places_deg = locator_deg(locator), (place_deg, *(at for _, at in _slips(place_deg)))
+    return square_deg is not None and any(
+        distance_m(e, square_deg) < _IN_A_SQUARE_M for e in places_deg
+    )
+
+
+def strays(places_deg: Mapping[str, Place], transmitter_deg: Place | None) -> set[str]:
+    """Name and return each station that would be among the rest but for a slip."""
     if len(places_deg) < 3:
-        return
+        return set()
     lat_deg, lon_deg = np.median(list(places_deg.values()), axis=0).tolist()
-    for station, place_deg in places_deg.items():
-        if (apart_m := distance_m(place_deg, (lat_deg, lon_deg))) > _ASTRAY_M:
-            near = (
-                s for s, at in _slips(place_deg) if distance_m(at, (lat_deg, lon_deg)) < apart_m / 2
-            )
-            if slip := next(near, None):
-                where = "{:g}, {:g}".format(*place_deg)
-                far = f"{station} is {apart_m / 1e3:,.0f} km from the other stations"
-                warn(f"{far}: perhaps its position, {where}, {slip}")
+    found = {
+        name: said for name, at in places_deg.items() if (said := _astray(at, (lat_deg, lon_deg)))
+    }
+    if 2 * len(found) >= len(places_deg) - 1:
+        found = {}
+    for station, said in found.items():
+        warn(f"{station} is left out, as it is {said[0]} from the other stations: {said[1]}")
+    if transmitter_deg and (said := _astray((lat_deg, lon_deg), transmitter_deg, 2 * _ASTRAY_M)):
+        warn(
+            f"the stations are {said[0]} from the transmitter: {said[1]}, or else the transmitter's"
+        )
+    return set(found)
+
+
+def _astray(
+    place_deg: Place, near_deg: Place, beyond_m: float = _ASTRAY_M
+) -> tuple[str, str] | None:
+    """Word the distance, and the slip that would explain it."""
+    if (apart_m := distance_m(place_deg, near_deg)) <= beyond_m:
+        return None
+    meant_m, slip = min((distance_m(at, near_deg), slip) for slip, at in _slips(place_deg))
+    where = "perhaps the position {:g}, {:g}".format(*place_deg)
+    return (f"{apart_m / 1e3:,.0f} km", f"{where} {slip}") if meant_m < beyond_m / 2 else None
 
 
 def _slips(place_deg: Place) -> Iterator[tuple[str, Place]]:

@@ -96,6 +96,7 @@ class Segment:
     blocks: Blocks
     within_s: Span
     slack_s: float
+    lost_s: float = 0.0  # By which it is known to have been cut short.
     station: str = ""
     position_deg: Place | None = None
 
@@ -120,9 +121,13 @@ def named(path: Path, place_deg: Place | None = None) -> Identity:
 
 
 def is_counted(identity: Identity) -> bool:
-    """Return whether a file has a time and a count of two or more digits in its name."""
+    """Return whether a file has a time in its name, and a count that is not a receiver's."""
     name = names.read(names.stem(identity.path))
-    return name.clock_s is not None and len(names.numbered(name.station)[1]) > 1
+    return (
+        name.clock_s is not None
+        and bool(re.search(r"(?i)(\d|part_?|pt)\d\)?$", name.station or ""))
+        and bool(names.numbered(name.station)[1])
+    )
 
 
 def from_name(path: Path, known: Metadata) -> Metadata:
@@ -131,7 +136,11 @@ def from_name(path: Path, known: Metadata) -> Metadata:
     if known.start is None and name.clock_s is not None and (date_s := names.date_s(path)):
         own = Metadata(zone=utc.zone(name.zone)) if name.zone else known
         timed = own.in_zone(path, date_s + name.clock_s)
-    return known | timed | Metadata(None, name.centre_hz, name.rate_hz, name.sample_type)
+    return (
+        known
+        | timed
+        | Metadata(None, name.centre_hz or names.centre_hz(path), name.rate_hz, name.sample_type)
+    )
 
 
 def name_for(radio: Radio, start_s: float) -> str:

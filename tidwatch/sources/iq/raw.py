@@ -19,12 +19,17 @@ _TYPES = {
 
 def recognises(path: Path) -> bool:
     """Return whether `path` is named as raw samples are; their content shows nothing."""
-    return path.suffix.lower() in _TYPES and path.is_file()
+    return _suffix(path) in _TYPES and path.is_file()
+
+
+def _suffix(path: Path) -> str:
+    """That of a piece, as `split` names them, stands before its count."""
+    return (path.with_suffix("") if path.suffix[1:].isdecimal() else path).suffix.lower()
 
 
 def read(path: Path, given: Metadata) -> list[Segment]:
     """Open a file as one unbroken run of samples."""
-    metadata = from_name(path, given | Metadata(sample_type=_TYPES.get(path.suffix.lower())))
+    metadata = from_name(path, given | Metadata(sample_type=_TYPES.get(_suffix(path))))
     _, rate_hz = metadata.require(path, "sample_type")
     sample_type, doubt = (
         SampleType.named(str(metadata.sample_type)),

@@ -18,12 +18,12 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 
 class Chunk(NamedTuple):
-    """A chunk's content is `size` bytes from `offset` on. One that `is_cut` should have more."""
+    """Its content is `size` bytes from `offset` on. If the file ends early, more are `lost`."""
 
     name: bytes
     offset: int
     size: int
-    is_cut: bool = False
+    lost: int = 0
 
     def read(self, file: BinaryIO, at_most: int) -> bytes:
         """Return the start of the content, filled up with zeros."""
@@ -47,7 +47,7 @@ def chunks(path: Path, file: BinaryIO) -> Iterator[Chunk]:
         if name == b"data" and size == UNKNOWN_SIZE:
             size = long_size or end - offset
         if offset + size > end:
-            yield Chunk(name, offset, end - offset, is_cut=True)
+            yield Chunk(name, offset, end - offset, lost=offset + size - end)
             return
         if name == b"ds64":
             long_size = int.from_bytes(Chunk(name, offset, size).read(file, 16)[8:], "little")

@@ -7,9 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from tidwatch.errors import InputError, as_input_error
+from tidwatch.sources.files import names
 from tidwatch.sources.files.archives import origin, shown
 from tidwatch.sources.files.identity import OVERLAP_S
 from tidwatch.sources.iq.metadata import Segment, is_counted
@@ -56,19 +59,46 @@ def _timed(segments: Sequence[Segment]) -> Iterator[Segment]:
     first_s = segments[0].metadata.first_start
     starts_s = [each.metadata.start for each in segments if each.metadata.start is not None]
     shift_s = first_s - min(starts_s) if first_s is not None and starts_s else 0.0
-    before: dict[float, tuple[float | None, float]] = {}  # By tuning: its own start, and its end.
-    for file in sorted(_grouped(segments, lambda each: each.path), key=lambda f: _order(f[0])):
-        own_s, centre_hz = file[0].metadata.start, file[0].radio.centre_hz
-        last_s, reached_s = before.get(centre_hz, (None, first_s or 0.0))
-        follows = own_s is None or (own_s == last_s and is_counted(file[0].identity))
-        start_s = reached_s if follows else (own_s or 0.0) + shift_s
-        before[centre_hz] = own_s, start_s + max(each.within_s[1] for each in file)
-        yield from (replace(each, metadata=replace(each.metadata, start=start_s)) for each in file)
+    before: dict[float, _File] = {}  # By tuning.
+    for own in sorted(_grouped(segments, lambda each: each.path), key=lambda f: _order(f[0])):
+        own_s, last = own[0].metadata.start, before.get(centre_hz := own[0].radio.centre_hz)
+        count = names.numbered(names.read(names.stem(own[0].path)).station)[1]
+        length_s = max(each.within_s[1] + each.lost_s for each in own)
+        start_s = (first_s or 0.0) if own_s is None else own_s + shift_s
+        file = _File(own[0].path, int(count) if count else None, own_s, start_s, length_s)
+        if last and (own_s is None or (own_s == last.own_s and is_counted(own[0].identity))):
+            file = _after(last, file)
+        if not last or file.start_s > last.start_s:
+            before[centre_hz] = file
+        yield from (replace(e, metadata=replace(e.metadata, start=file.start_s)) for e in own)
+
+
+class _File(NamedTuple):
+    path: Path
+    number: int | None
+    own_s: float | None
+    start_s: float
+    length_s: float
+
+
+def _after(last: _File, file: _File) -> _File:
+    """Place a file by its count. One that does not count on is a copy, or of another recording."""
+    is_copy = names.stem(file.path) == names.stem(last.path)
+    step = 1 if file.number is None or last.number is None else file.number - last.number
+    if step > 1:
+        log.warning(
+            "%s: files before it are missing (%d); each is taken to be as long as %s",
+            *(shown(str(file.path)), step - 1, last.path.name),
+        )
+    return (
+        file if is_copy or step < 1 else file._replace(start_s=last.start_s + step * last.length_s)
+    )
 
 
 def _order(segment: Segment) -> list[object]:
     """Put 2 before 10, and a name with no count before those that have one."""
-    parts = re.split(r"(\d+)", str(origin(segment.path).with_suffix("")))
+    path = origin(segment.path)
+    parts = re.split(r"(\d+)", "/".join([*names.folders(path), names.stem(path)]))
     return [int(part) if at % 2 else part for at, part in enumerate(parts)]
 
 

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from itertools import islice
@@ -54,10 +55,11 @@ def read(path: Path, given: Metadata) -> list[Segment]:
         Span(0.0, 0, data.offset, data.size // sample_type.size),
         metadata.require(path),
     )
-    if span.count and (data.is_cut or data.size % sample_type.size):
+    if span.count and (data.lost or data.size % sample_type.size):
         warn_cut_short(path)
     blocks = partial(read_blocks, path, sample_type, rate_hz, [span])
-    return [metadata.segment(named(path), blocks, (0, span.count / rate_hz), NAMED_TO_S)]
+    segment = metadata.segment(named(path), blocks, (0, span.count / rate_hz), NAMED_TO_S)
+    return [replace(segment, lost_s=round(data.lost / sample_type.size) / rate_hz)]
 
 
 def _from_xml(content: bytes) -> Metadata | None:

@@ -15,14 +15,14 @@ from tidwatch.sources.tables import parsing
 from tidwatch.sources.tables.header import split
 from tidwatch.sources.tables.times import days_of
 from tidwatch.stream import utc
-from tidwatch.textfile import head, open_text
+from tidwatch.textfile import head, open_text, warn_once
 
 _DELIMITERS = ",;\t|"
-_ANGLE = r"([+-]?\d{1,3}[.,]\d+|0)"
+_ANGLE = r"([+-]?\d{1,3}(?:\.\d+|,\d+(?= *[NSEW]? *[;\t|]))?)°? ?([NSEW]?)"
 _PLACES = (
     rf"Lat\w*\W+Lon\w*(?:\W+Elv\w*)?[^\d\n+-]*{_ANGLE}[^\d\n+-]{{1,4}}{_ANGLE}",
-    r"(?<![\d.])(-?\d{1,3}\.\d+)[ \"]*[,;\t|][ \"]*(-?\d{1,3}\.\d+)",
-    r"(?<![\d,])(-?\d{1,3},\d+) *[;\t|] *(-?\d{1,3},\d+)",
+    r"(?<![\d.])(-?\d{1,3}\.\d+)([NS]?)[ \"]*[,;\t|][ \"]*(-?\d{1,3}\.\d+)([EW]?)",
+    r"(?<![\d,])(-?\d{1,3},\d+)([NS]?) *[;\t|] *(-?\d{1,3},\d+)([EW]?)",
 )
 _STATED = {
     "callsign": r"Callsign[^\w\n]+(\w[\w/-]{0,40})",
@@ -51,7 +51,8 @@ class Heading:
         found = {key: re.search(pattern, text, re.MULTILINE) for key, pattern in _STATED.items()}
         heading = replace(self, **{key: each[1] for key, each in found.items() if each})  # type: ignore[arg-type]
         if place := next(filter(None, (re.search(each, text) for each in _PLACES)), None):
-            lat_deg, lon_deg = (float(each.replace(",", ".")) + 0.0 for each in place.groups())
+            angles = ((float(place[at].replace(",", ".")), place[at + 1]) for at in (1, 3))
+            lat_deg, lon_deg = (-abs(e) if way in ("S", "W") else e + 0.0 for e, way in angles)
             locator = heading.locator if found["locator"] else None
             heading = replace(heading, place_deg=(lat_deg, lon_deg), locator=locator)
         return heading
@@ -77,7 +78,9 @@ class _Columns(NamedTuple):
 def recognises(path: Path) -> bool:
     """Return whether `path` starts with such a log's heading, or the names of its columns."""
     start = head(path)
-    return "Beacon Now Decoded" in start or any(map(_columns, start.split("\n")))
+    return bool(re.search("Beacon Now|Station Node", start)) or any(
+        map(_columns, start.split("\n"))
+    )
 
 
 def _columns(line: str) -> _Columns | None:
@@ -115,6 +118,8 @@ class Log:
 
     def rows(self) -> Iterator[Row]:
         """Yield each reading."""
+        if self._source.timezone:
+            warn_once("Grape and fldigi logs are in UTC, so --timezone is not applied to them")
         with open_text(self._source.path) as file:
             yield from whole_lines(self._source.path, enumerate(file, 1), self._row)
         if not self._columns:
@@ -123,6 +128,7 @@ class Log:
             )
 
     def _row(self, line: str) -> Row | None:
+        line = line.rpartition("\0")[2]  # A power cut leaves zeros, and the log goes on after them.
         start = line.lstrip(' "\ufeff')[:11]
         if not start[:1].isdigit() and (columns := _columns(line)):
             self._columns = columns

@@ -19,8 +19,9 @@ from tidwatch.config.paths import heard_by
 from tidwatch.config.places import CARRIERS_HZ, TRANSMITTERS, transmitters_of
 from tidwatch.config.roster import Series
 from tidwatch.errors import InputError, blaming
+from tidwatch.science.geometry import distance_m
 from tidwatch.sources.files import names, positions
-from tidwatch.sources.files.identity import Identity
+from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
 from tidwatch.sources.iq.encoding import SampleType, unbroken
 from tidwatch.sources.products.frequency_log import AUDIO_HZ, Heading, Log, recognises
 from tidwatch.sources.recording import Format, Recording, Survey
@@ -150,10 +151,14 @@ def _reading(
 
 def _path(source: Recording, identity: Identity, station: str, array: Array) -> RadioPath | None:
     """Return a log's path, unless the array is of another carrier. It names its own transmitter."""
+    own_deg = TRANSMITTERS.get(identity.transmitter or "")
+    is_taken = array.transmitter and array.takes(identity.carrier_hz)
+    if own_deg and is_taken and distance_m(own_deg, array.transmitter or own_deg) > FARTHEST_MOVE_M:
+        warn(f"{source.path}: it names {identity.transmitter}, and --transmitter is elsewhere")
     if not array.transmitters:
         keys = {
             "carrier_hz": tuple(array.sought_hz) or identity.carrier_hz,
-            "transmitter": array.transmitter or TRANSMITTERS.get(identity.transmitter or ""),
+            "transmitter": array.transmitter or own_deg,
         }
         array = array.model_copy(update=keys)
     position_deg = source.position_of(station, array, identity.place_deg)

@@ -28,10 +28,16 @@ _ALIASES = {
 }
 # These count only where no column has the same meaning already.
 _FALLBACKS = {
-    "time": r"(utc?|gmt)_(date_?)?time|(date_?)?time(_?stamp)?_(gmt|z|zulu|iso|unix|ms)|gmt",
+    "time": (
+        "(utc?|gmt)_(date_?)?time|(date_?)?time(_?stamp)?_(gmt|z|zulu|iso|unix|ms)|gmt|hhmm(ss)?"
+    ),
     "station": "call|call_sign|receiver|rx|rx_call|node",
-    "doppler_hz": "(doppler|frequency)_shift_hz",
+    "doppler_hz": "(doppler_|frequency_)?shift_m?hz|doppler_mhz",  # That can only be millihertz.
+    **{"lat": "lat(itude)?_(deg_)?[ns]", "lon": "lon(g|gitude)?_(deg_)?[ew]"},
+    **{"north": "n_?s|lat_(dir|hem[a-z]*)", "east": "e_?w|lon_(dir|hem[a-z]*)"},
+    "half": "am_?pm",
     "frequency": r"((rx|tx|carrier)_)?(carrier|f|freq|frequency)(_[km]?hz)?",
+    "band": "band",
     "position": r"(rx_|receiver_)?(grid(_?square)?|(qth_|grid_)?locator|maidenhead|qth|position)",
     "zone": "tz|time_?zone|zone|utc_offset",
     **{
@@ -51,6 +57,8 @@ _ZONED = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (rf"{_WHEN}[ _(\[]+{_ZONE}(?: time)?[)\]]?", rf"{_ZONE}[ _]{_WHEN}")
 ]
+# pandas writes no name over an index of times.
+_UNNAMED_INDEX = re.compile(r"(?im)^(?!.*(time|date|utc))[,;\t](?=.*[a-z].*\n\d{4}-\d\d-\d\d)")
 _NOT_ZONES = ("last", "start", "next")
 _FEWEST_STATIONS = 3  # Columns of no known meaning, for a table to be taken as a wide one.
 
@@ -67,6 +75,7 @@ class Header:
     @classmethod
     def find(cls, start: str) -> Self | None:
         """Return the line, near the start of a file, that looks most like a header."""
+        start = _UNNAMED_INDEX.sub(r"time\g<0>", start)
         candidates = (
             cls(number, delimiter, names(cells), tuple(map(str.strip, cells)))
             for number, line in enumerate(start.split("\n"), 1)
@@ -117,7 +126,9 @@ class Header:
         if repeated := [name for name in known if known.count(name) > 1]:
             raise ValueError(f"two columns of the header mean '{repeated[0]}'")
         if sum(name in quantities() for name in known) != 1 and not self.stations():
-            raise ValueError(f"the header needs exactly one of {', '.join(quantities())}")
+            near = (e for e in self.cells if re.search("(?i)doppler|shift|height|tec|dens", e))
+            cure = next((f"; name {cell!r} so, if that is its unit" for cell in near), "")
+            raise ValueError(f"the header needs exactly one of {', '.join(quantities())}{cure}")
         unread = (cell for cell, name in zip(self.cells, self.columns, strict=True) if not name)
         clocks = [cell for cell in unread if re.search("(?i)time|hour|clock", cell)]
         if clocks and "time" not in known and "hour" not in known:
@@ -132,6 +143,10 @@ def names(cells: Sequence[str]) -> tuple[str, ...]:
     """Return what each cell of a header means, whatever its case, spaces and brackets."""
     bare = [re.sub("_(utc?|deg|degrees)$", "", _words(cell)) for cell in cells]
     meant = [name if name in quantities() else _NAMES.get(name, "") for name in bare]
+    if {"time", "utc"} <= {*map(_words, cells)}:  # Then the first is local.
+        meant = [
+            "" if _words(cell) == "time" else name for cell, name in zip(cells, meant, strict=True)
+        ]
     for name, pattern in _FALLBACKS.items():
         fitting = (
             at for at, cell in enumerate(bare) if not meant[at] and re.fullmatch(pattern, cell)
@@ -161,13 +176,15 @@ def _zoned(cell: str) -> re.Match[str] | None:
 
 def _station_and_quantity(cell: str) -> tuple[str, str | None]:
     """Read a cell such as ``ALPHA``, ``ALPHA_doppler_hz`` or ``Doppler ALPHA (Hz)``."""
-    for name in (*sorted(quantities(), key=len, reverse=True), "hz"):
+    for name in (*sorted(quantities(), key=len, reverse=True), "hz", "mhz"):
         rest, counts = cell[:200], []
         for word in name.split("_"):
-            rest, count = re.subn(rf"(?i)(?<![a-z0-9]){word}(?![a-z0-9])", "", rest, count=1)
+            rest, count = re.subn(
+                rf"(?i)(?<![a-z0-9])(?<!\d ){word}(?![a-z0-9])", "", rest, count=1
+            )
             counts.append(count)
         if all(counts) and (station := re.sub(r"^[\W_]+|[\W_]+$", "", rest)):
-            return station, "doppler_hz" if name == "hz" else name
+            return station, "doppler_hz" if name.endswith("hz") else name
     return cell, None
 
 

@@ -43,7 +43,7 @@ def rows(path: Path, header: Header, needed: int) -> Iterator[tuple[int, Row]]:
                     elif not recent[-1].endswith("\n") and _is_cut(recent):
                         yield number, ValueError("the file is cut short in a number")
                     else:
-                        yield number, cells + [""] * (width - len(cells))
+                        yield number, cells[:width] + [""] * (width - len(cells))
                 return
             except csv.Error as error:
                 # An open quote has taken in all the lines after it.
@@ -66,14 +66,14 @@ def repeats(header: Header, cells: list[str]) -> bool:
 
 
 def each_station(
-    numbered: Iterable[tuple[int, Row]], stations: Mapping[int, str]
+    numbered: Iterable[tuple[int, Row]], stations: Mapping[int, tuple[str, str]]
 ) -> Iterator[tuple[int, Row]]:
-    """Turn each row of a wide table into several, which end in a station and its value."""
+    """Turn each row of a wide table into several, that end in a station, band and value."""
     for number, row in numbered:
         if isinstance(row, ValueError):
             yield number, row
         else:
-            yield from ((number, [*row, station, row[at]]) for at, station in stations.items())
+            yield from ((number, [*row, *own, row[at]]) for at, own in stations.items())
 
 
 def _is_cut(lines: deque[str]) -> bool:

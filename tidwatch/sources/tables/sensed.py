@@ -1,7 +1,8 @@
 """Works out which point of the sky a station senses."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,18 +21,34 @@ class Places:
     """Reads the place in a table's row, from whichever `columns` hold it."""
 
     def __init__(
-        self, path: Path, at: Mapping[str, int], numbers: Numbers, *, is_fixed: bool
+        self,
+        path: Path,
+        titles: Sequence[str],
+        at: Mapping[str, int],
+        numbers: Numbers,
+        *,
+        is_fixed: bool,
     ) -> None:
         self._path, self._numbers, self._is_fixed = path, numbers, is_fixed
         pair = ("lat", "lon") if "lat" in at else ("rx_lat", "rx_lon")
         # A receiver's locator says nothing of a midpoint.
         self.columns = [name for name in (*pair, *["position"] * ("lat" not in at)) if name in at]
         self._at = [at[name] for name in self.columns]
+        # The hemispheres may stand in columns of their own, or in the titles.
+        self._letters = [at[name] for name in ("north", "east") if name in at and pair[0] in at]
+        self._titled = "".join(
+            letter
+            for name, letter in zip(pair, "SW", strict=True)
+            if name in at and re.search(rf"(?i)[\W_]{letter}\W*$", titles[at[name]])
+        )
         self._checked: dict[tuple[str | None, Place | None, str], Place | None] = {}
 
     def cells(self, row: list[str]) -> tuple[str, ...]:
         """Return those of a row that hold its place."""
-        return tuple([row[index] for index in self._at])
+        cells = [row[index] for index in self._at]
+        for letter in self._titled + "".join(row[at].strip()[:1].upper() for at in self._letters):
+            cells[letter in "EW"] += letter
+        return tuple(cells)
 
     def of(self, station: str | None, cells: tuple[str, ...]) -> Place | None:
         """Return the place that some `cells` give, if any."""

@@ -16,7 +16,7 @@ from tidwatch.config.array import Array
 from tidwatch.config.units import hertz
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, distance_m
-from tidwatch.sources.files import names
+from tidwatch.sources.files import names, positions
 from tidwatch.sources.files.damage import AmbiguityError, whole_lines
 from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
 from tidwatch.sources.recording import Format, Recording, Survey
@@ -41,8 +41,11 @@ _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # Of East Asian k
 _LARGEST = 1e9  # Beyond any quantity in its unit, and its square is still finite.
 _HIGHEST_KM = 25_000.0  # Above the navigation satellites, and below any height in metres.
 _FILL_VALUES = {-999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0}
-_OPTIONAL = {"sigma", "snr_db", "is_reference", "zone"}  # Cells that a row may end before.
+_OPTIONAL = {"sigma", "snr_db", "is_reference", "zone", "band"}  # Cells that a row may end before.
 _HF_MHZ = 30.0  # A frequency with no unit is in MHz up to this, and in kHz up to as many thousand.
+_CARRIERS = ("carrier_hz", "frequency", "band")
+_RECEIVERS = {"lat": "rx_lat", "lon": "rx_lon"}
+_MILLIHERTZ = re.compile(r"(?i)(?<!\d)(?<!\d )mhz")
 _UNITS = {"alt_km": "km", "snr_db": "db", "carrier_hz": "hz"}
 
 
@@ -64,7 +67,11 @@ class _Table:
         if (header := Header.find(head(source.path))) is None:
             raise InputError(f"{source.path}: the table has no header")
         with blaming(f"{source.path}, line {header.line}"):
-            self._header, self._at, self._wide = header, header.indices(), dict[int, str]()
+            self._header, self._at, self._wide = (
+                header,
+                header.indices(),
+                dict[int, tuple[str, str]](),
+            )
             self._needed = max(self._at[name] for name in self._at.keys() - _OPTIONAL) + 1
             if header.stations():
                 self._widen(header.stations())
@@ -74,7 +81,10 @@ class _Table:
         self._times = Times(
             source, header, lambda: (r for _, r in self._rows() if isinstance(r, list))
         )
-        self._places = Places(source.path, self._at, self._numbers, is_fixed=self._is_fixed)
+        self._places = self._find_places()
+        titles = (header.cells[at] for at in self._wide or [self._at[self._quantity]])
+        self._scale = 1e-3 if any(map(_MILLIHERTZ.search, titles)) else 1.0
+        self._named_hz = names.centre_hz(source.path) if self._quantity == "doppler_hz" else None
         self._links = Links(array.transmitter, partial(source.position_of, array=array))
         self._sites: dict[str | None, list[Identity]] = {}
         self._stations: Mapping[Identity, str] = {}
@@ -85,10 +95,38 @@ class _Table:
             lru_cache(64)(self._read_carrier),
         )
 
+    def _find_places(self) -> Places:
+        """A place in its own row's locator is the receiver's, whatever its columns are called."""
+        places = partial(
+            Places, self._path, self._header.cells, numbers=self._numbers, is_fixed=self._is_fixed
+        )
+        if (
+            self._array.transmitter
+            and self._quantity == "doppler_hz"
+            and {"lat", "position"} <= {*self._at}
+        ):
+            first = next((row for _, row in self._rows() if isinstance(row, list)), None)
+            with suppress(ValueError):
+                own = places(self._at)
+                place_deg = first and own.of(None, own.cells(first))
+                if (
+                    first
+                    and place_deg
+                    and positions.lies_in(place_deg, first[self._at["position"]])
+                ):
+                    warn(f"{self._path}: by the locators, lat and lon are the receivers'")
+                    self._at = {_RECEIVERS.get(name, name): at for name, at in self._at.items()}
+        return places(self._at)
+
     def _widen(self, columns: Mapping[int, tuple[str, str | None]]) -> None:
         """Take a column for each station as if each row ended in a station and its value."""
         named = {quantity for _, quantity in columns.values()} - {None}
-        placed = {at: name for at, (name, _) in columns.items() if name in self._array.receivers}
+        known = {name.casefold() for name in self._array.receivers}
+        said = {at: (name, names.read(name)) for at, (name, _) in columns.items()}
+        placed = {at: (name, "") for at, (name, _) in said.items() if name.casefold() in known}
+        for at, (_, own) in said.items():  # As in "ALPHA 10MHz".
+            if own.centre_hz and (own.station or "").casefold() in known:
+                placed[at] = own.station or "", f"{own.centre_hz}Hz"
         if not (placed and (len(named) == 1 or (self._array.transmitter and not named))):
             first, *_ = (name for name, _ in columns.values())
             raise ValueError(
@@ -101,7 +139,9 @@ class _Table:
         if not named:
             warn(f"{self._path}: no quantity is named, so the values are taken as doppler_hz")
         width, self._wide = len(self._header.cells), placed
-        self._at |= {"station": width, str(next(iter(named), "doppler_hz")): width + 1}
+        self._at |= {"station": width, str(next(iter(named), "doppler_hz")): width + 2}
+        if any(carrier for _, carrier in placed.values()):
+            self._at["band"] = width + 1
 
     def _rows(self) -> Iterator[tuple[int, rows.Row]]:
         found = rows.rows(self._path, self._header, self._needed)
@@ -109,7 +149,12 @@ class _Table:
 
     def identities(self) -> Iterator[Identity]:
         """Skim the rows. Their faults are left for `read` to report."""
-        telling = ["station"] + ["carrier_hz", "frequency", *self._places.columns] * self._is_fixed
+        telling = ["station"] + [
+            *_CARRIERS,
+            "north",
+            "east",
+            *self._places.columns,
+        ] * self._is_fixed
         columns = [self._at[name] for name in telling if name in self._at]
         key, seen = itemgetter(*columns) if columns else bool, set[object]()
         for _, cells in self._rows():
@@ -193,7 +238,13 @@ class _Table:
         if (alt_km or 0) > _HIGHEST_KM:
             raise ValueError(f"alt_km: {alt_km:g} is above the ionosphere; is it in metres?")
         row = Observation(
-            *(self._array.name, station, self._times.of(cells, station), self._quantity, value),
+            *(
+                self._array.name,
+                station,
+                self._times.of(cells, station),
+                self._quantity,
+                value * self._scale,
+            ),
             *(lat_deg, lon_deg, alt_km, sigma, self._number(cells, "snr_db")),
             reference=reference or bool(self._number(cells, "is_reference")),
             carrier_hz=None if self._array.transmitters else carrier_hz,
@@ -215,12 +266,15 @@ class _Table:
         return number
 
     def _carrier_hz(self, cells: list[str]) -> float | None:
-        column = "carrier_hz" if "carrier_hz" in self._at else "frequency"
-        is_carried = self._quantity == "doppler_hz" and column in self._at
-        return self._carrier(column, cells[self._at[column]]) if is_carried else None
+        for column in _CARRIERS if self._quantity == "doppler_hz" else ():
+            if column in self._at:
+                return self._carrier(column, cells[self._at[column]])
+        return self._named_hz
 
     def _read_carrier(self, column: str, cell: str) -> float | None:
         """A column of frequencies may hold those measured, a few hertz off the carrier."""
+        if column == "band" and "hz" not in cell.lower():  # It may be in metres, or a word.
+            return None
         if re.search(r"(?i)\d\s*[km]?hz|\d[km]$", cell):
             carrier_hz = hertz(cell)
         else:

@@ -49,7 +49,14 @@ class Times:
         return self._read(text, cells[self._at["zone"]].strip() if "zone" in self._at else "")
 
     def _joined(self, cells: list[str]) -> str:
-        return " ".join([cells[index].strip() for index in self._when])
+        parts = [cells[index].strip() for index in self._when]
+        if parts[1:]:  # A spreadsheet gives a date its midnight, and a clock may have no colons.
+            parts[0] = re.sub(r"[ T]00:00(:00)?$", "", parts[0])
+            parts[1] = re.sub(r"^([0-2]\d)([0-5]\d)([0-5]\d)?$", r"\1:\2:\3", parts[1]).rstrip(":")
+            parts[0] = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", parts[0])
+        if "half" in self._at:
+            parts.append(cells[self._at["half"]].strip())
+        return " ".join(parts)
 
     def _completed(self, text: str, cells: list[str]) -> str:
         """Add what the columns of year to second say, where there is no date or no time of day."""
@@ -61,6 +68,11 @@ class Times:
             if name in self._at and name != "month"
         }
         if "time" not in self._at and "hour" in parts:
+            if half := re.search(r"(?i) ?([ap])\.?m\.?$", text):
+                text, parts["hour"] = (
+                    text[: half.start()],
+                    parts["hour"] % 12 + 12 * (half[1] in "pP"),
+                )
             seconds = 3600 * parts["hour"] + 60 * parts.get("minute", 0) + parts.get("second", 0)
             if not 0 <= seconds <= 86400:
                 raise ValueError("its hour, minute and second are no time of day")
@@ -110,8 +122,11 @@ class Times:
 def days_of(source: Recording, zone: tzinfo | None, stated_s: float | None = None) -> parsing.Days:
     """Return the calendar of a log that has only times of day, and may have `stated` its date."""
     if (
-        source.start and source.start % 86400
-    ):  # With a time of day, it is about when the log starts.
+        source.start
+        and int(names.numbered(names.read(names.stem(source.path)).station)[1] or 0) > 1
+    ):
+        warn(f"{source.path}: it gets the date of --start; if it began later, put one in its name")
+    if source.start and source.start % 86400:  # That is about when the log starts.
         shown = datetime.fromtimestamp(source.start, zone or UTC).replace(tzinfo=UTC)
         return parsing.Days(shown.timestamp() - 43200)
     if (midnight_s := source.start or stated_s or names.date_s(source.path)) is None:
