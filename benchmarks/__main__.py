@@ -1,4 +1,4 @@
-"""Runs every benchmark but the soak, each in a process of its own."""
+"""Runs every benchmark but the soaks, each in a process of its own."""
 
 import pkgutil
 import subprocess
@@ -11,6 +11,6 @@ if sys.argv[1:]:
     sys.exit("To run one benchmark: python -m benchmarks.NAME")
 print(hardware(), flush=True)
 for module in pkgutil.iter_modules(benchmarks.__path__):
-    if module.name != "soak" and not module.name.startswith("_"):
+    if module.name not in ("faults", "soak") and not module.name.startswith("_"):
         print(f"\n## {module.name}\n", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{module.name}"], check=True)

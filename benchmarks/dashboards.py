@@ -11,7 +11,7 @@ from benchmarks._measure import cpu_s, print_table
 from tests.servers import Influxd, wait_until
 from tidwatch.cli import _main
 from tidwatch.instruments.simulation import scenario
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.feed import span_s
 from tidwatch.views.web.live import Live
 

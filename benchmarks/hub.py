@@ -21,7 +21,7 @@ from benchmarks import _traffic
 from benchmarks._measure import print_table
 from tests.processes import started
 from tests.servers import Mosquitto, Subscriber, wait_until
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream import broker
 from tidwatch.stream.records import Observation
 

@@ -19,7 +19,7 @@ from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.radios import wideband
 from tidwatch.sim.radios.dongle import DIRECT_STEP_HZ, Crystal, Dongle, sky_wave
 from tidwatch.sim.radios.rtltcp import RtlTcpServer
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.records import Observation
 
 START_S = 1_700_000_000.0

@@ -6,9 +6,11 @@ import os
 import shutil
 import socket
 import subprocess
+import threading
 import time
 import urllib.parse
 import urllib.request
+from contextlib import suppress
 
 import paho.mqtt.client as paho
 import pytest
@@ -99,15 +101,64 @@ class Influxd(Server):
 
 
 class Mosquitto(Server):
-    def __init__(self, folder, settings="allow_anonymous true"):
+    """It keeps everything for an absent client, unless it has a limit on those `queued`."""
+
+    def __init__(self, folder, settings="allow_anonymous true", queued=0):
         super().__init__(folder)
         self.command = [program("mosquitto"), "-c", self.config]
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.config.write_text(
-            f"user {getpass.getuser()}\nmax_queued_messages 0\n"
+            f"user {getpass.getuser()}\nmax_queued_messages {queued}\n"
             f"persistence true\npersistence_location {folder}/\n"
             f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
+
+
+class Link:
+    """Passes connections on to a port, until it is cut."""
+
+    def __init__(self, port):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port, self.is_up, self.pairs = self._listener.getsockname()[1], True, []
+        threading.Thread(target=self._accept, args=[port], daemon=True).start()
+
+    def _accept(self, port):
+        with suppress(OSError):
+            while near := self._listener.accept()[0]:
+                try:
+                    if not self.is_up:
+                        raise ConnectionRefusedError
+                    self.pairs.append(pair := (near, socket.create_connection(("127.0.0.1", port))))
+                except OSError:
+                    near.close()
+                    continue
+                for ends in (pair, pair[::-1]):
+                    threading.Thread(target=self._pass, args=[pair, *ends], daemon=True).start()
+
+    def _pass(self, pair, source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                sink.sendall(data)
+        if pair in self.pairs:
+            self.close(*pair)
+
+    def cut(self):
+        """Drop each client. Return the server's ends, which stay open as after a real cut."""
+        pairs, self.pairs, self.is_up = self.pairs, [], False
+        self.close(*(near for near, _ in pairs))
+        return [far for _, far in pairs]
+
+    def close(self, *ends):
+        for end in ends:
+            with suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+            end.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close(*self.cut(), self._listener)
 
 
 class Subscriber:

@@ -13,7 +13,7 @@ from tests.conftest import Result
 from tests.processes import started
 from tests.samples import WAVE, night
 from tests.servers import wait_until
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.records import Observation
 
 TESTS = Path(__file__).parent

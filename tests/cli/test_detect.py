@@ -61,6 +61,7 @@ def test_arrays_that_cannot_tell_a_direction(tidwatch, tmp_path):
         ((), "which carrier?"),
         (("--carrier", 1e6, "--transmitter", "WGY"), "outside the band"),
         (("--carrier", 810e3), "--transmitter"),
+        (("--carrier", 10), "give its unit"),
         (("--carrier", "nan"), "carrier_hz"),
         (("--transmitter", "WWV"), "outside the band"),
         (("--transmitter=WWV", "--carrier=5e6", "--carrier=7.85e6"), "is a carrier of CHU"),

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.views.web.pages import START_S, tid
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from tests.samples import EVENT
 from tidwatch.cli._main import main
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 
 
 @pytest.mark.parametrize(

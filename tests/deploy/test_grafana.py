@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from tests.views.web.pages import tid
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Column, Observation
 

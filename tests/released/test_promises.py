@@ -18,7 +18,8 @@ from tests.samples import WAVE, night, write_table
 from tests.servers import Subscriber, free_port, wait_until
 from tests.views.web.pages import fetch
 from tidwatch.science.sounding.wave import Wave
-from tidwatch.store import FORMAT_VERSION, STORED, Store
+from tidwatch.store.formats import FORMAT_VERSION
+from tidwatch.store.log import STORED, Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Candidate, Column, Observation, Sensitivity
 
@@ -86,7 +87,7 @@ def test_a_released_store_opens_whole(tmp_path, tidwatch, name):
     path = shutil.copy(HERE / f"{name}.sqlite", tmp_path / "old.db")
     with Store(path, create=False) as old, Store(tmp_path / "new.db") as new:
         records = old.unread("new", STORED, 1000)[0]
-        later = set() if name == f"format-{FORMAT_VERSION}" else {Candidate, Sensitivity}
+        later = {Candidate, Sensitivity} if name in ("0.1.0", "format-1") else set()
         assert {type(record) for record in records} == set(STORED) - later
         new.append(records)
     bodies = []
@@ -137,6 +138,8 @@ def test_mqtt_topics_and_payloads(tidwatch, store, mosquitto):
         assert tidwatch("flush", config).status == 0
         wait_until(lambda: "offline" in subscriber.texts("tidwatch/status/#"), "the last message")
     now = by_topic((each.topic, each.payload.decode()) for each in subscriber.messages)
+    # This store has an event that was only ever told as ended.
+    assert now["tidwatch/lofar/alert"].pop(0)["status"] == "started"
     assert not lost(by_topic(line.split("\t") for line in released("mqtt")), now)
 
 

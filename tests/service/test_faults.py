@@ -16,7 +16,7 @@ from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.service.serve import Outputs, serve
 from tidwatch.sinks import delivery, influx
-from tidwatch.store import STORED, Store
+from tidwatch.store.log import STORED, Store
 from tidwatch.stream import broker
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Event, Observation

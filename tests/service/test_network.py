@@ -8,7 +8,7 @@ from tidwatch.config.array import Array
 from tidwatch.service import wiring
 from tidwatch.sim.doppler.ring import RECEIVERS_DEG, WGY_DEG, Ring, lift_for
 from tidwatch.sim.ionosphere import Ionosphere, Wave
-from tidwatch.sources.mqtt import Gate
+from tidwatch.sources.hub.gate import Gate
 from tidwatch.stream import broker
 from tidwatch.stream.records import Event, Tick
 

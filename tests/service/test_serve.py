@@ -6,7 +6,7 @@ from tests.processes import started, wait_for_line
 from tests.samples import night
 from tidwatch.config.array import Array
 from tidwatch.service.serve import Outputs, serve
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
 from tidwatch.stream.records import Observation

@@ -1,5 +1,9 @@
+import time
+from dataclasses import replace
+
 from tests.servers import Influxd
-from tidwatch.store import Store
+from tidwatch.store.log import Store
+from tidwatch.stream import utc
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import Observation
 
@@ -44,3 +48,28 @@ def test_a_point_that_is_refused_is_set_aside_and_the_rest_arrive(tidwatch, tmp_
     result = flush(tidwatch, tmp_path, url, [*ROWS[:77], clash, *ROWS[77:]])
     assert (result.status, result.err.count("influx refused")) == (0, 1)
     assert count(influxd) == len(ROWS)
+
+
+def test_flush_sends_again_from_a_time_to_a_server_that_was_wiped(tidwatch, tmp_path, influxd):
+    assert flush(tidwatch, tmp_path, influxd.database()).status == 0
+    influxd.query("DROP DATABASE tidwatch")
+    again = "--influx", influxd.database(), "--since", utc.iso(ROWS[50].time_s)
+    assert tidwatch("flush", "--store", tmp_path / "a.db", *again).status == 0
+    assert count(influxd) == len(ROWS) - 50
+
+
+def test_points_beyond_the_retention_policy_hold_nothing_up(tidwatch, tmp_path, influxd):
+    influxd.query("CREATE DATABASE tidwatch WITH DURATION 1d")
+    records = [*ROWS, replace(ROWS[0], time_s=time.time())]
+    result = flush(tidwatch, tmp_path, f"{influxd.url}/tidwatch", records)
+    assert (result.status, count(influxd), "retention policy" in result.err) == (0, 1, True)
+
+
+def test_a_limit_on_series_is_no_point_s_fault(tidwatch, tmp_path):
+    server = Influxd(tmp_path / "influxd")
+    server.config.write_text(
+        server.config.read_text().replace("[data]", "[data]\nmax-series-per-database = 1")
+    )
+    with server:
+        rows = [replace(row, station=str(row.time_s)) for row in ROWS]
+        assert flush(tidwatch, tmp_path, server.database(), rows).status == 3

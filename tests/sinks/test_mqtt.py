@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from tests.samples import EVENT
 from tests.servers import Subscriber, wait_until
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health, Part, Subject
 
 PUBLIC_FIELDS = [

@@ -6,7 +6,7 @@ import pytest
 
 from tests.recorded import rows as read
 from tests.samples import WAVE, night, states
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream import utc
 
 ROWS = [replace(row, carrier_hz=810e3) for row in night()]

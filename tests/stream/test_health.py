@@ -1,6 +1,6 @@
 import pytest
 
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health, Part, Reporter, Subject
 
 

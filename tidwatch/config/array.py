@@ -16,6 +16,7 @@ from tidwatch.stream.records import Observation
 FALSE_ALARMS_PER_DAY = 0.05  # One in three weeks; benchmarks.scorecard measures what it costs.
 MAX_CARRIERS = 16  # Of one station; a Personal Space Weather Station records nine.
 
+_LOWEST_HZ = 1e3  # Less is a number of megahertz or kilohertz.
 _CARRIER_HZ = TypeAdapter[float](Positive, config=ConfigDict(allow_inf_nan=False))
 
 
@@ -67,6 +68,10 @@ class Array(Section):
     def _hangs_together(self) -> Self:
         for key, values in (self.model_extra or {}).items():
             validate(self.tables()[key], values, key)
+        if (least_hz := min(self.carriers_hz, default=_LOWEST_HZ)) < _LOWEST_HZ:
+            raise ValueError(
+                f"no carrier is at {least_hz:g} Hz: give its unit, as in 10MHz or 810kHz"
+            )
         if self.transmitters and (self.carrier_hz or self.transmitter):
             raise ValueError("give 'transmitters', or 'carrier_hz' and 'transmitter', not both")
         if len(set(self.carriers_hz)) < len(self.carriers_hz):

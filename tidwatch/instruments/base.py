@@ -1,6 +1,7 @@
 """What an instrument brings to the service."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -60,9 +61,11 @@ class Instrument:
     stations: Callable[[Array, Sequence[Radio]], Places] = lambda array, radios: {}
     front_end: Callable[[Radio, Sequence[Array]], Operator | None] = lambda radio, arrays: None
 
-    def events(self, array: Array, known: Iterable[Event] = ()) -> Operator:
-        """Return the steps from an array's observations to its events, some `known` already."""
-        return Chain(self.detector(array), Lifecycle(self.name, self.quantity.unit, known))
+    def events(
+        self, array: Array, known: Collection[Event] = (), taken: deque[str] | None = None
+    ) -> Operator:
+        """Return the steps from an array's observations to its events. See `Lifecycle`."""
+        return Chain(self.detector(array), Lifecycle(self.name, self.quantity.unit, known, taken))
 
 
 @cache

@@ -1,17 +1,20 @@
 """The one lifecycle of events. Detectors yield detections; here they start, update and end."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from tidwatch.operators import describe
+from tidwatch.science.geometry import turn_deg
 from tidwatch.stream import utc
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import FADING, Candidate, Event, Record, Silence
 
 _LARGE_M_S, _LARGE_S = 300.0, 3600.0  # The literature's limits overlap; past either, it is large.
 _REMEMBERED_S = 24 * 3600.0  # The longest window that can go on seeing a wave that has ended.
+_SAME_WAY_DEG = 60.0  # A first alert, or a fit to few stations, is seldom further off.
 _CANDIDATE_EVERY_S = 3600.0  # Each costs a measurement.
 
 
@@ -87,15 +90,23 @@ class Lifecycle(Operator):
 
     An ended track still claims detections, as a long window goes on seeing its wave. An event
     that was `known` before a restart keeps its id, though a replay may detect it at another time.
-    Each hour's best `Rejection` becomes a `Candidate`.
+    The ids that are `taken` are shared with the array's other instruments. Each hour's best
+    `Rejection` becomes a `Candidate`.
     """
 
     accepts = (Detections, Rejection, Silence)
     heavy = True
 
-    def __init__(self, instrument: str, unit: str, known: Iterable[Event] = ()) -> None:
+    def __init__(
+        self,
+        instrument: str,
+        unit: str,
+        known: Collection[Event] = (),
+        taken: deque[str] | None = None,
+    ) -> None:
         self._instrument, self._unit = instrument, unit
-        self._known = [event for event in known if event.instrument == instrument]
+        self._known = known  # It may grow meanwhile.
+        self._taken = recent_ids() if taken is None else taken
         self._open: list[EventTrack] = []
         self._ended: list[EventTrack] = []
         self._time_s, self._frame = 0.0, None
@@ -162,7 +173,7 @@ class Lifecycle(Operator):
             return
         event = replace(draft, instrument=self._instrument, unit=self._unit, scale=_scale(draft))
         if track.event is None:
-            yield from _announce(track, self._first_state(replace(event, end_s=None), others))
+            yield from _announce(track, self._first_state(replace(event, end_s=None)))
         elif not over:
             flags = (*event.flags, *[FADING] * fading)
             yield from _announce(track, replace(event, end_s=None, flags=flags))
@@ -170,17 +181,24 @@ class Lifecycle(Operator):
             flags = tuple(dict.fromkeys((*event.flags, *["cut_short"] * cut_short)))
             yield from _announce(track, replace(event, status="ended", flags=flags))
 
-    def _first_state(self, event: Event, others: Sequence[EventTrack]) -> Event:
+    def _first_state(self, event: Event) -> Event:
         """Give an id, with a count if that one is taken."""
         stem = _id(event)
-        taken = {each.event.id for each in others if each.event}
+        taken = {*self._taken, *(e.id for e in self._known if e.instrument != self._instrument)}
         ids = (stem, *(f"{stem}-{count}" for count in range(2, len(taken) + 2)))
         new = replace(event, id=next(each for each in ids if each not in taken), status="started")
-        if not (same := [old for old in self._known if _is_same(new, old)]):
-            return new
-        old = min(same, key=lambda e: (e.id != new.id, abs(e.detected_at_s - new.detected_at_s)))
-        self._known.remove(old)
-        return replace(event, id=old.id, detected_at_s=old.detected_at_s)
+        if same := [old for old in self._known if old.id not in taken and _is_same(new, old)]:
+            old = min(
+                same, key=lambda e: (e.id != new.id, abs(e.detected_at_s - new.detected_at_s))
+            )
+            new = replace(event, id=old.id, detected_at_s=old.detected_at_s)
+        self._taken.append(new.id)
+        return new
+
+
+def recent_ids() -> deque[str]:
+    """Return a place for an array's ids. Only those of the same second can clash."""
+    return deque(maxlen=100)
 
 
 def named(draft: Event, instrument: str, unit: str) -> Event:
@@ -207,5 +225,11 @@ def _scale(event: Event) -> Literal["medium", "large"] | None:
 
 
 def _is_same(new: Event, old: Event) -> bool:
-    overlaps = new.start_s < (old.end_s or old.time_s) and old.start_s < new.time_s
-    return new.id == old.id or ((new.array, new.kind) == (old.array, old.kind) and overlaps)
+    """With more stations a wave may be detected before it had seemed to begin."""
+    reach_s = new.time_s + (old.period_s or 0.0)
+    overlaps = new.start_s < (old.end_s or old.time_s) and old.start_s < reach_s
+    ways_deg = new.azimuth_deg, old.azimuth_deg
+    agrees = None in ways_deg or abs(turn_deg(ways_deg[0] or 0, ways_deg[1] or 0)) < _SAME_WAY_DEG
+    # What was retracted began as a TID.
+    is_alike = new.kind == old.kind or (new.kind == "tid" and "retracted" in old.flags)
+    return new.id == old.id or (new.array == old.array and is_alike and overlaps and agrees)

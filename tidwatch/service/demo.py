@@ -14,7 +14,7 @@ from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario
 from tidwatch.service import wiring
 from tidwatch.service.serve import Outcome, Outputs, run_until_signal, serve
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.records import Event, Record

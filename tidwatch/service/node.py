@@ -10,9 +10,10 @@ from functools import partial
 from tidwatch.config.array import Array
 from tidwatch.config.node import Config
 from tidwatch.errors import InputError
+from tidwatch.service import selection
 from tidwatch.service.serve import Companion, Outcome, Outputs, serve
 from tidwatch.sinks.delivery import Delivery
-from tidwatch.store import Store, owned
+from tidwatch.store.log import Store, owned
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Fork, Map
@@ -78,11 +79,13 @@ async def _greeting(node: str, pages: Sequence[Page], store: Store) -> AsyncIter
     yield
 
 
-def flush(outputs: Outputs) -> Outcome:
-    """Make one attempt to deliver all that the store owes."""
+def flush(outputs: Outputs, since: str | None = None) -> Outcome:
+    """Make one attempt to deliver all that the store owes, and all `since` a time again."""
     if not (outputs.store and (outputs.influx or outputs.mqtt)):
         raise InputError("flush needs somewhere to deliver: give --influx, --mqtt or a config")
     with owned(outputs.store, create=False) as store:
+        if since:  # Where both are named, filling a new InfluxDB must not raise old alerts.
+            store.rewind("influx" if outputs.influx else "mqtt", selection.span_s(since, None)[0])
         return Outcome(asyncio.run(_deliver(outputs.deliveries(store, ()))), interrupted=False)
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.health import REPORT_S, Health, Part, Subject
 from tidwatch.stream.operator import Operator

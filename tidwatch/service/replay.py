@@ -18,6 +18,7 @@ from tidwatch.errors import InputError
 from tidwatch.sources.recording import Recording, format_of, open_recordings
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.feed import span_s as feed_span_s
+from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Span
 from tidwatch.views import text
 
@@ -49,7 +50,10 @@ class Inputs:
         own = (([each for each in sources if each.array == a.name], a) for a in arrays)
         notes: list[str] = []
         if not (feeds := [f for each in own for f in open_recordings(*each, tell=notes.append)]):
-            raise InputError(f"{sources[0].path}: the carrier is nowhere to be heard in it")
+            sought = frequencies(hz for array in arrays for hz in array.sought_hz)
+            raise InputError(
+                f"{sources[0].path}: the carrier is nowhere to be heard in it ({sought})"
+            )
         return cls(feeds, arrays, sources, notes=notes)
 
     def tell(self) -> None:

@@ -14,7 +14,7 @@ from tidwatch.service.detect import Findings, replay
 from tidwatch.service.options import Options
 from tidwatch.service.replay import Inputs
 from tidwatch.service.serve import Outcome
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.views.web.report import report, station_report
 
 log = logging.getLogger(__name__)

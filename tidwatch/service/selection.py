@@ -10,7 +10,7 @@ from typing import TextIO
 from tidwatch.errors import InputError
 from tidwatch.service.replay import open_inputs
 from tidwatch.sources.tables import table
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event, Observation, Span
 from tidwatch.views import terminal

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import signal
 import socket
 import tempfile
@@ -15,15 +16,17 @@ from typing import Any, TypeVar
 from tidwatch.config.array import Array
 from tidwatch.config.places import CARRIERS_HZ
 from tidwatch.service import wiring
+from tidwatch.service.late import Live
 from tidwatch.service.node_health import NodeHealth
-from tidwatch.service.restart import warm_up
+from tidwatch.service.restart import warm_up, warm_up_span_s
+from tidwatch.service.revisions import Revisions
 from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
-from tidwatch.store import STORED, Keep, Store, owned
+from tidwatch.store.log import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
-from tidwatch.stream.operator import Map
-from tidwatch.stream.records import Observation, Record
+from tidwatch.stream.operator import Chain, Map, Operator
+from tidwatch.stream.records import Event, Observation, Record
 from tidwatch.stream.server import Server
 
 # Something that lives as long as the graph does and reads the store, such as the live page.
@@ -134,8 +137,7 @@ async def _serve(
     if store is None:
         nodes = [*observed, wiring.add_detectors(graph, wiring.detectors(arrays), clock, observed)]
     else:
-        start_s = None if live else span_s(feeds)[0]
-        detectors, owed = warm_up(arrays, store, start_s)
+        detectors, owed = resumed(arrays, store, None if live else span_s(feeds)[0])
         readers = [delivery.name for delivery in deliveries]
         health = NodeHealth(outputs.node, graph, store, readers, outputs.keep_days, live)
         stored = graph.operator("intake", Keep(store, only_new=live), observed)
@@ -145,7 +147,7 @@ async def _serve(
             # The store drops a live feed's repeats. A replay needs its feeds apart, to order them.
             wiring.add_detectors(graph, detectors, clock, [stored] if live else observed),
         ]
-        nodes = [stored, graph.operator("store", Keep(store), results)]
+        nodes = [stored, graph.operator("store", Keep(store, only_new=live), results)]
 
     def announce(record: Record) -> None:
         watch(record)
@@ -168,6 +170,27 @@ async def _serve(
                 delivery.close()
             delivered = all(await delivering)
     return Outcome(delivered, interrupted)
+
+
+def resumed(
+    arrays: Sequence[Array], store: Store, before_s: float | None
+) -> tuple[Operator, list[Event]]:
+    """Return detectors that go on from a store, and the events that are owed already.
+
+    A replay starts at `before_s`; with none the run is live.
+    """
+    names = {array.name for array in arrays if array.detect}
+    revisions = Revisions(event for event in store.events() if event.array in names)
+    past_s = warm_up_span_s(store, before_s) if names else None
+    detectors = (
+        wiring.detectors(arrays, revisions.told)
+        if before_s
+        else Live(arrays, store, revisions.told, past_s[0] if past_s else -math.inf)
+    )
+    owed = warm_up(detectors, store, past_s, revisions.told, live=not before_s) if past_s else []
+    if isinstance(detectors, Live):
+        detectors.resume()
+    return Chain(detectors, revisions), [e for e in revisions.feed(owed) if isinstance(e, Event)]
 
 
 async def run_until_signal(graph: Graph) -> None:

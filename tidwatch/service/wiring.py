@@ -2,11 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, Sequence
+from collections import defaultdict, deque
+from collections.abc import AsyncGenerator, Collection, Sequence
 
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.instruments.base import instruments
+from tidwatch.operators.lifecycle import recent_ids
 from tidwatch.operators.monitor import Monitor
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.graph import Graph, Node
@@ -84,12 +86,13 @@ def wanted(array: Array, row: Observation) -> Observation | None:
     return None if dropped else array.labelled(row)
 
 
-def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
+def detectors(arrays: Sequence[Array], known: Collection[Event] = ()) -> Operator:
     """Return one operator that keeps a detector for each array and quantity.
 
-    Events that were `known` before a restart keep their ids.
+    Events that are `known` from another run keep their ids.
     """
     watched = {array.name: array for array in arrays if array.detect}
+    taken = defaultdict[str, deque[str]](recent_ids)
 
     def if_wanted(observation: Observation) -> Observation | None:
         array = watched.get(observation.array)
@@ -99,7 +102,7 @@ def detectors(arrays: Sequence[Array], known: Sequence[Event] = ()) -> Operator:
         return None if isinstance(record, Tick) else (record.array, record.quantity)
 
     def make(first: Observation) -> Operator:
-        return instruments()[first.quantity].events(watched[first.array], known)
+        return instruments()[first.quantity].events(watched[first.array], known, taken[first.array])
 
     return Chain(Map((Observation,), if_wanted), Keyed((Observation, Tick), key, make))
 

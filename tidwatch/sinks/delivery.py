@@ -6,7 +6,7 @@ import logging
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, Protocol
 
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 
 log = logging.getLogger(__name__)
 

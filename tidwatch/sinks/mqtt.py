@@ -4,20 +4,21 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Collection, Container, Iterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import aiomqtt
 
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
-from tidwatch.store import Store
+from tidwatch.sinks.sender import REQUESTS, Message, Sender
+from tidwatch.store import numbers
+from tidwatch.store.log import Store
 from tidwatch.stream import broker, utc
 from tidwatch.stream.health import Health
 from tidwatch.stream.records import Event, Observation, Record
 from tidwatch.stream.server import Server
 
 _IN_FLIGHT = 10  # aiomqtt warns of more pending calls than this.
-
-_Message = tuple[str, str, bool]  # Topic, payload, and whether it is retained.
 
 
 @dataclass
@@ -41,43 +42,45 @@ class Mqtt:
     def __post_init__(self) -> None:
         self.kinds: tuple[type, ...] = (Event, Health, *[Observation] * bool(self.shared))
         self._status_topic = broker.topic("status", self.node)
-        self._alerts: dict[str, Event] = {}
+        self._alerts: dict[str, Event] = {}  # Those that are passing.
+        self._announced: set[str] = set()
         self._health: dict[str, str] = {}
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[Send]:
+        told = [e for e in await asyncio.to_thread(self.store.events, self.name) if e.is_alert]
+        self._alerts = {each.id: each for each in told if each.status != "ended"}
+        self._announced = {each.id for each in told}
+        origin = await asyncio.to_thread(numbers.origin, self.store)
+        # Under the same id, the broker ends an old connection, with its will, before this begins.
+        options = {"identifier": f"tidwatch-{self.node}-{origin}", "timeout": TIMEOUT_S}
         will = aiomqtt.Will(self._status_topic, "offline", qos=1, retain=True)
-        events = await asyncio.to_thread(self.store.events)
-        self._alerts = {e.id: e for e in events if e.is_alert and e.status != "ended"}
-        online = (self._status_topic, "online", True)
         try:
-            async with broker.client(self.server, will=will, timeout=TIMEOUT_S) as client:
-
-                async def publish(messages: Sequence[_Message]) -> None:
-                    for start in range(0, len(messages), _IN_FLIGHT):
-                        flight = messages[start : start + _IN_FLIGHT]
-                        sent = (client.publish(to, text, 1, retain) for to, text, retain in flight)
-                        await asyncio.gather(*sent)
+            async with broker.client(self.server, will=will, **options) as client:
+                publish = partial(_publish, client, asyncio.Lock())
+                sender = Sender(self.store, origin, self.shared, self.is_extra, publish)
+                if self.shared:
+                    await client.subscribe(REQUESTS)
+                await publish(
+                    [(self._status_topic, "online", True), *map(self._state, self.arrays)]
+                )
+                # It ends in an error once the connection is lost, even an idle one.
+                answering = asyncio.ensure_future(sender.answer(client.messages))
 
                 async def send(records: Sequence[Record]) -> None:
+                    if answering.done():
+                        answering.result()
                     health = dict(self._health)
                     await publish([m for record in records for m in self._messages(record, health)])
+                    await sender.send([each for each in records if isinstance(each, Observation)])
                     self._health = health
 
-                await publish([online, *map(self._state, self.arrays)])
-                # Iterating ends in an error once the connection is lost, even an idle one.
-                watch = asyncio.ensure_future(anext(client.messages))
-
-                async def send_if_alive(records: Sequence[Record]) -> None:
-                    if watch.done():
-                        raise aiomqtt.MqttError("the connection was lost")
-                    await send(records)
-
                 try:
-                    yield send_if_alive
+                    yield send
+                    await sender.finish()
                 finally:
-                    watch.cancel()
-                    await asyncio.gather(watch, return_exceptions=True)
+                    answering.cancel()
+                    await asyncio.gather(answering, return_exceptions=True)
                 # A clean disconnect does not fire the will.
                 await publish([(self._status_topic, "offline", True)])
         except (aiomqtt.MqttError, OSError) as error:
@@ -85,19 +88,23 @@ class Mqtt:
                 f"cannot publish to {self.server}: {broker.explain(error)}"
             ) from error
 
-    def _messages(self, record: Record, health: dict[str, str]) -> Iterator[_Message]:
+    def _messages(self, record: Record, health: dict[str, str]) -> Iterator[Message]:
         match record:
             case Event() if record.is_alert or "retracted" in record.flags:
-                if record.status == "updated" and record.id not in self._alerts:
-                    record = replace(record, status="started")  # It has grown past the floor.
-                yield broker.topic(record.array, "alert"), json_line(event_fields(record)), False
+                topic, is_over = broker.topic(record.array, "alert"), record.status == "ended"
+                # An event may become an alert late, by growing or by changing its kind.
+                if record.is_alert and record.id not in (
+                    self._announced if is_over else self._alerts
+                ):
+                    first = replace(record, status="started", end_s=None)
+                    yield topic, json_line(event_fields(first)), False
+                    self._announced.add(record.id)
+                elif not is_over:
+                    yield topic, json_line(event_fields(record)), False
                 self._alerts[record.id] = record
-                if record.status == "ended":
-                    del self._alerts[record.id]
+                if is_over:
+                    yield topic, json_line(event_fields(self._alerts.pop(record.id))), False
                 yield self._state(record.array)
-            case Observation() if record.station in self.shared:
-                topic = broker.topic(record.array, "observations", record.station)
-                yield topic, broker.encode(record, is_extra=self.is_extra(record)), False
             case Health():
                 # A radio serves every array, so its troubles go under the node.
                 under = (record.array, "health") if record.array else ("health", self.node)
@@ -107,7 +114,14 @@ class Mqtt:
                     news = {"array": record.array, "subject": subject, "state": record.state}
                     yield topic, json_line({**news, "time": utc.iso(record.time_s)}), True
 
-    def _state(self, array: str) -> _Message:
+    def _state(self, array: str) -> Message:
         passing = [event_fields(event) for event in self._alerts.values() if event.array == array]
         state = {"state": "tid" if passing else "quiet", "events": passing}
         return broker.topic(array, "state"), json_line(state), True
+
+
+async def _publish(client: aiomqtt.Client, turn: asyncio.Lock, messages: Sequence[Message]) -> None:
+    for start in range(0, len(messages), _IN_FLIGHT):
+        async with turn:
+            flight = messages[start : start + _IN_FLIGHT]
+            await asyncio.gather(*(client.publish(to, text, 1, keep) for to, text, keep in flight))

@@ -9,7 +9,7 @@ from pathlib import Path
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.sources.recording import Format, Recording
-from tidwatch.store import Store, is_store
+from tidwatch.store.log import Store, is_store
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.records import Column, Observation, Span
 

@@ -3,9 +3,10 @@
 import json
 import re
 import ssl
+from contextlib import suppress
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
-from urllib.parse import quote
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import quote, unquote
 
 import aiomqtt
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
@@ -15,6 +16,7 @@ from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
 
 MAX_MESSAGE_BYTES = 2048  # Twice the longest honest message.
+MAX_RANGES = 50  # Of numbers in one message, which then fits twice that size.
 MAX_NAME_LENGTH = 100  # Ample for a name, and it bounds topics and messages.
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=MAX_NAME_LENGTH)]
@@ -31,6 +33,38 @@ _ADVICE = {
     "Bad user name": _LOGIN,
     "CERTIFICATE_VERIFY_FAILED": "TIDWATCH_MQTT_CA_FILE names a private authority's certificate",
 }
+
+
+_Count = Annotated[int, Field(ge=1, le=10**15)]
+_Ranges = Annotated[tuple[tuple[_Count, _Count], ...], Field(max_length=MAX_RANGES)]
+
+
+class Numbers(BaseModel):
+    """What a message says of the numbers of a station's observations, which count from 1.
+
+    An observation has its `number`. A receiver says which was its `last`, a hub which are
+    `wanted` again, and the receiver which of those are `gone`. Each store is an `origin`.
+    """
+
+    model_config = ConfigDict(strict=True)
+
+    origin: Name
+    number: _Count | None = None
+    last: _Count | None = None
+    wanted: _Ranges = ()
+    gone: _Ranges = ()
+
+    @classmethod
+    def read(cls, payload: bytes) -> Self | None:
+        """Return them, or None if a message has none."""
+        with suppress(ValidationError):
+            if b'"origin"' in payload and len(payload) <= 2 * MAX_MESSAGE_BYTES:
+                return cls.model_validate_json(payload)
+        return None
+
+    def text(self) -> str:
+        """Return them as a message."""
+        return self.model_dump_json(exclude_defaults=True)
 
 
 class _Message(BaseModel):
@@ -77,7 +111,12 @@ def topic(*levels: str) -> str:
     return "/".join(["tidwatch", *escaped])
 
 
-def encode(observation: Observation, *, is_extra: bool = False) -> str:
+def levels(topic: str) -> list[str]:
+    """Return the names that a topic was joined from."""
+    return list(map(unquote, topic.split("/")[1:]))
+
+
+def encode(observation: Observation, *, is_extra: bool = False, **numbers: object) -> str:
     """Return the message for an observation.
 
     An extra carrier has schema 2, so that a hub that knows no carriers refuses it. That hub would
@@ -85,7 +124,9 @@ def encode(observation: Observation, *, is_extra: bool = False) -> str:
     """
     known = {name: value for name, value in asdict(observation).items() if value is not None}
     schema = 2 if is_extra else 1
-    return json.dumps({"schema": schema, **known}, separators=(",", ":"), ensure_ascii=False)
+    return json.dumps(
+        {"schema": schema, **known, **numbers}, separators=(",", ":"), ensure_ascii=False
+    )
 
 
 def decode(payload: bytes) -> Observation:

@@ -1,7 +1,7 @@
 """What a source offers: batches of records, and what is known of them beforehand."""
 
 import math
-from collections.abc import AsyncGenerator, Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, takewhile
 from typing import Self
@@ -50,6 +50,16 @@ class Feed:
         return replace(
             self, batches=_cut(self.recorded(), first_s, last_s), span_s=(first_s, last_s)
         )
+
+    def without(self, stations: Collection[str]) -> Self:
+        """Return a recorded feed with nothing of some stations."""
+        if not stations:
+            return self
+        kept = (
+            [e for e in batch if getattr(e, "station", None) not in stations]
+            for batch in self.recorded()
+        )
+        return replace(self, batches=kept, seek=None)
 
     @classmethod
     def of(cls, name: str, records: Iterable[Record]) -> Self:

@@ -3,7 +3,7 @@
 Each record has a ``time_s``: event time, in seconds since 1970 UTC.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
@@ -265,3 +265,11 @@ class Sensitivity:
     speeds_m_s: tuple[float, float]
     carrier_hz: float | None = None
     stations: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """Follows a batch whose source wants to know when it is `stored`. Any thread may call that."""
+
+    time_s: float
+    stored: Callable[[], object]

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.servers import program
 from tidwatch.cli._main import main
-from tidwatch.store import STORED, Store
+from tidwatch.store.log import STORED, Store
 from tidwatch.views.web.server import Page, listen
 
 QUIET_FLAGS = (

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.views.web.pages import PERIOD_S, START_S, texts, tid, wave_over
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import FADING, Candidate, Column, Observation, Sensitivity
 from tidwatch.views.web import traces

@@ -17,7 +17,7 @@ from tidwatch.science.geometry import Place
 from tidwatch.service import wiring
 from tidwatch.service.checks.radio import check_radio
 from tidwatch.service.checks.servers import check_influx, check_mqtt, check_page
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream import utc
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Observation, Record

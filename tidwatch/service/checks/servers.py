@@ -8,7 +8,7 @@ import aiomqtt
 from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError
-from tidwatch.sources.mqtt import subscribe
+from tidwatch.sources.hub.mqtt import subscribe
 from tidwatch.stream import broker
 from tidwatch.stream.server import Server
 from tidwatch.views.web.server import parse_address
@@ -21,17 +21,12 @@ def check_page(address: str) -> Iterator[Finding]:
 
 
 def check_influx(url: str) -> Iterator[Finding]:
-    """Write no points, which still tries the login and the database."""
+    """Prove that it is InfluxDB, and try the login and the database."""
     from tidwatch.sinks.influx import Influx  # noqa: PLC0415 - its client is slow to load
 
     server = Server.influx(url)
-
-    async def write_nothing() -> None:
-        async with Influx(server).connect() as send:
-            await send([])
-
     try:
-        asyncio.run(write_nothing())
+        asyncio.run(Influx(server).prove())
     except DeliveryError as error:
         raise InputError(str(error)) from error
     yield Finding("influx", f"{server}/{server.path} takes writes")

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health, Part
 from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, card, tag

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlencode
 
 from tidwatch.sinks import summary
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.quantity import quantities
 from tidwatch.stream.radio import frequencies

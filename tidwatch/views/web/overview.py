@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tidwatch.science.geometry import Place
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Column, Event, Lag
 from tidwatch.views import text

@@ -8,7 +8,7 @@ from typing import Any
 
 from tidwatch.science.geometry import Place
 from tidwatch.sinks import summary
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views import text
 from tidwatch.views.summary import Summary

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from tidwatch.errors import InputError
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.views.web.live import Live
 
 HOST, PORT = "127.0.0.1", 8470  # Loopback, as there is no login; and a port seldom used.

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from tidwatch.science import geometry
 from tidwatch.science.types import Floats
-from tidwatch.store import Store
+from tidwatch.store.log import Store
 from tidwatch.stream.quantity import Quantity, quantities
 from tidwatch.stream.records import Column, Event, Observation
 from tidwatch.views.trace import Trace

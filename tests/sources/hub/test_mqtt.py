@@ -8,14 +8,15 @@ from pathlib import Path
 import pytest
 
 from tests.servers import Mosquitto, program
-from tidwatch.config.array import MAX_CARRIERS, Array
+from tidwatch.config.array import Array
 from tidwatch.sinks.mqtt import Mqtt
-from tidwatch.sources import mqtt
-from tidwatch.sources.mqtt import Gate, acknowledge_by_hand
-from tidwatch.store import Store
+from tidwatch.sources.hub import mqtt
+from tidwatch.sources.hub.gate import Gate
+from tidwatch.sources.hub.mqtt import acknowledge_by_hand
+from tidwatch.store.log import Store
 from tidwatch.stream import broker
 from tidwatch.stream.health import Health, Part, Subject
-from tidwatch.stream.records import Observation
+from tidwatch.stream.records import Observation, Receipt
 from tidwatch.stream.server import Server
 
 NOW_S = 1.7e9
@@ -27,83 +28,18 @@ def message(row):
     return broker.topic(row.array, "observations", row.station), broker.encode(row).encode()
 
 
-def admitted(gate, now_s=NOW_S, **changes):
-    row = replace(ROW, **changes)
-    return row in gate.admit(*message(row), now_s)
-
-
-def test_bad_messages_are_counted_and_seldom_reported():
-    gate, (topic, payload) = Gate([WGY]), message(ROW)
-    [first] = gate.admit(topic, b"{", NOW_S)
-    assert (first.state, first.metrics) == ("skipping bad messages", {"bad_messages": 1})
-    assert gate.admit("tidwatch/wgy/observations/ithaca", payload, NOW_S + 1) == []
-    assert gate.admit(topic, payload, NOW_S + 2) == [ROW]
-    _, later = gate.admit(topic, payload, NOW_S + 60)
-    assert (later.state, later.metrics) == ("ok", {"bad_messages": 2})
-
-
-def test_other_arrays_and_a_node_s_own_stations_are_passed_over():
-    gate = Gate([WGY], own={"home"})
-    assert gate.admit(*message(replace(ROW, station="home")), NOW_S) == []
-    assert gate.admit(*message(replace(ROW, array="wwv")), NOW_S) == []
-
-
-def test_the_far_future_is_refused_and_the_far_past_is_not(caplog):
-    gate = Gate([WGY])
-    assert admitted(gate, time_s=NOW_S - 1e8)
-    assert admitted(gate, time_s=NOW_S + 3600)
-    assert not admitted(gate, time_s=NOW_S + 2 * 86400)
-    assert "48 hours ahead" in caplog.text
-
-
-def test_an_array_takes_only_so_many_stations_until_one_has_left():
-    gate = Gate([WGY, Array(name="wwv")])
-    assert all(admitted(gate, station=str(number)) for number in range(mqtt.MAX_STATIONS))
-    assert not admitted(gate, station="late")
-    assert admitted(gate, station="7", carrier_hz=5e6)
-    assert admitted(gate, array="wwv", station="late")
-    assert admitted(gate, NOW_S + 2 * 86400, station="late")
-
-
-def test_a_station_takes_only_so_many_carriers_until_one_has_left():
-    gate = Gate([WGY])
-    assert all(admitted(gate, carrier_hz=1e6 + number) for number in range(MAX_CARRIERS))
-    assert not admitted(gate, carrier_hz=5e6)
-    assert admitted(gate, NOW_S + 2 * 86400, carrier_hz=5e6)
-
-
-@pytest.mark.parametrize(("named", "label_hz"), [(810e3, 810e3), ([5e6, 10e6], None), (None, None)])
-def test_a_message_without_a_carrier_is_of_the_array_s_only_one(named, label_hz):
-    [row] = Gate([Array(name="wgy", carrier_hz=named)]).admit(*message(ROW), NOW_S)
-    assert row == replace(ROW, carrier_hz=label_hz)
-
-
-def test_a_carrier_that_is_not_the_array_s_is_refused_aloud(caplog):
-    gate = Gate([Array(name="wgy", transmitter="WWV")])
-    assert admitted(gate, carrier_hz=5e6)
-    assert not admitted(gate, carrier_hz=7.85e6)
-    assert "its carrier, 7.85 MHz, is not its array's" in caplog.text
-
-
-def test_a_flood_from_one_station_stops_only_that_one(monkeypatch):
-    monkeypatch.setattr(mqtt, "MAX_BACKLOG", 100)
-    gate = Gate([WGY])
-    assert sum(admitted(gate) for _ in range(150)) == 100
-    assert admitted(gate, station="ithaca")
-    assert sum(admitted(gate, NOW_S + 1) for _ in range(50)) == mqtt.MAX_MESSAGES_PER_S
-
-
 def rows(first, count):
     return [replace(ROW, time_s=NOW_S + 30.0 * number) for number in range(first, first + count)]
 
 
 async def publish(server, folder, observations):
     with Store(folder / "receiver.db") as store:
+        store.append(observations)
         async with Mqtt(server, "hanover", store, shared={"hanover"}).connect() as send:
             await send(observations)
 
 
-async def receive(server, caplog, meanwhile, count):
+async def receive(server, folder, caplog, meanwhile, count):
     """Listen as a hub, do something once it is subscribed, and return the first records."""
 
     async def when_listening():
@@ -113,11 +49,14 @@ async def receive(server, caplog, meanwhile, count):
 
     caplog.set_level("INFO", "tidwatch")
     caplog.clear()
-    records, batches = [], mqtt.feed(server, "hub", [WGY]).batches
+    records, batches = [], mqtt.feed(server, "hub", Gate([WGY]), folder / "hub.db").batches
     async with asyncio.timeout(120), aclosing(batches), asyncio.TaskGroup() as tasks:
         tasks.create_task(when_listening())
         while len(set(map(repr, records))) < count:
-            records += await anext(batches)
+            *some, receipt = await anext(batches)
+            assert isinstance(receipt, Receipt)
+            receipt.stored()
+            records += some
     return records
 
 
@@ -125,17 +64,32 @@ def test_a_hub_that_stops_in_a_backlog_gets_the_rest_later(mosquitto, tmp_path, 
     server = Server.mqtt(mosquitto.url)
 
     async def run():
-        early = await receive(server, caplog, lambda: publish(server, tmp_path, rows(0, 50)), 5)
+        early = await receive(
+            server, tmp_path, caplog, lambda: publish(server, tmp_path, rows(0, 50)), 5
+        )
         await publish(server, tmp_path, rows(50, 50))
-        middle = await receive(server, caplog, lambda: asyncio.sleep(0), 5)
+        middle = await receive(server, tmp_path, caplog, lambda: asyncio.sleep(0), 5)
         seen = {*early, *middle}
         assert len(seen) < 100
         left = len(set(rows(0, 100)) - seen)
         while left:
-            seen |= set(await receive(server, caplog, lambda: asyncio.sleep(0), left))
+            seen |= set(await receive(server, tmp_path, caplog, lambda: asyncio.sleep(0), left))
             left = len(set(rows(0, 100)) - seen)
 
     asyncio.run(run())
+
+
+def test_the_manual_s_rules_let_a_hub_ask_for_what_it_has_missed(guarded, tmp_path, caplog):
+    hub, hanover = Server.mqtt(guarded), Server.mqtt(guarded.replace("hub", "hanover"))
+
+    async def run():
+        with Store(tmp_path / "receiver.db") as store:
+            store.append(rows(0, 30))
+            async with Mqtt(hanover, "hanover", store, shared={"hanover"}).connect() as send:
+                await send(rows(0, 30))  # Before the broker has met the hub.
+                return await receive(hub, tmp_path, caplog, lambda: asyncio.sleep(0), 30)
+
+    assert asyncio.run(run()) == rows(0, 30)
 
 
 def test_a_hub_outlasts_its_broker_and_a_bad_message(mosquitto, tmp_path, caplog, monkeypatch):
@@ -149,7 +103,7 @@ def test_a_hub_outlasts_its_broker_and_a_bad_message(mosquitto, tmp_path, caplog
             await client.publish(message(ROW)[0], b"\xff" * 100_000, qos=1)
         await publish(server, tmp_path, rows(0, 3))
 
-    health, *observations = asyncio.run(receive(server, caplog, outage, 4))
+    health, *observations = asyncio.run(receive(server, tmp_path, caplog, outage, 4))
     assert isinstance(health, Health)
     assert observations[:3] == rows(0, 3)
     assert "trying again" in caplog.text
@@ -164,7 +118,7 @@ def guarded(tmp_path, monkeypatch):
     subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
     passwords.write_text("hub:s3cret\nhanover:s3cret\n")
     subprocess.run([program("mosquitto_passwd"), "-U", passwords], check=True, capture_output=True)
-    manual = (Path(__file__).parents[2] / "docs/network.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/network.md").read_text()
     rules.write_text(re.search(r"pattern write[^`]*", manual)[0])
     monkeypatch.setenv("TIDWATCH_MQTT_PASSWORD", "s3cret")
     monkeypatch.setenv("TIDWATCH_MQTT_CA_FILE", str(certificate))
@@ -176,7 +130,7 @@ def guarded(tmp_path, monkeypatch):
 def test_a_receiver_reaches_its_hub_with_a_password_over_tls(guarded, tmp_path, caplog):
     hub, hanover = Server.mqtt(guarded), Server.mqtt(guarded.replace("hub", "hanover"))
     sent = [Health(Subject(Part.CLOCK, "hanover"), NOW_S, "ok"), *rows(0, 30)]
-    got = asyncio.run(receive(hub, caplog, lambda: publish(hanover, tmp_path, sent), 30))
+    got = asyncio.run(receive(hub, tmp_path, caplog, lambda: publish(hanover, tmp_path, sent), 30))
     assert got == sent[1:]
 
 

@@ -6,61 +6,21 @@ import sqlite3
 import threading
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Self
 
 from tidwatch.errors import InputError, blaming
-from tidwatch.stream.health import Health, Subject
+from tidwatch.store.formats import APPLICATION_ID, FORMAT_VERSION, migrate
+from tidwatch.store.rows import KINDS, UNREADABLE, decode, encode, prefix
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import (
-    Candidate,
-    Column,
-    Event,
-    Lag,
-    Observation,
-    Record,
-    Sensitivity,
-    Slowness,
-)
+from tidwatch.stream.records import Event, Receipt, Record, Span
 from tidwatch.textfile import signature
 
-FORMAT_VERSION = 2  # Format 1 is the same without carriers, and its readers fail on one.
-_APPLICATION_ID = int.from_bytes(b"TIDw")
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE log (
-    position INTEGER PRIMARY KEY AUTOINCREMENT,
-    kind TEXT NOT NULL,
-    time_s REAL NOT NULL,
-    subject TEXT NOT NULL,
-    body TEXT NOT NULL,
-    UNIQUE (kind, time_s, subject)
-);
-CREATE TABLE cursor (reader TEXT PRIMARY KEY, position INTEGER NOT NULL);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-# Each stored type's name, and the fields that with its time make a record one of a kind. Its
-# carrier follows them, if it has one.
-_KINDS: dict[type, tuple[str, tuple[str, ...]]] = {
-    Observation: ("observation", ("array", "station", "quantity", "alt_km")),
-    Column: ("column", ("array", "station")),
-    Lag: ("lag", ("array", "station", "band_s")),
-    Slowness: ("slowness", ("array", "band_s", "window_s")),
-    Event: ("event", ("id", "status")),
-    Candidate: ("candidate", ("array", "id")),
-    Sensitivity: ("sensitivity", ("array", "period_s")),
-    Health: ("health", ("array", "subject", "state")),
-}
-_TYPES = {name: kind for kind, (name, _) in _KINDS.items()}
-# Format 1 keeps these fields under other names.
-_STORED_AS = {"zero_lag_per_day": "standstill_per_day"}
-_FIELDS = {stored: name for name, stored in _STORED_AS.items()}
+STORED = tuple(KINDS)
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
-STORED = tuple(_KINDS)
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
 _WITHIN = "kind = ? AND time_s BETWEEN ? AND ? AND instr(subject, ?) = 1"
+_CURSOR = "coalesce((SELECT position FROM cursor WHERE reader = ?), 0)"
 
 
 class Store:
@@ -80,13 +40,13 @@ class Store:
             raise
 
     def _prepare(self) -> None:
-        with self._transaction() as db:
+        with self.transaction() as db:
             (application,) = db.execute("PRAGMA application_id").fetchone()
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 db.execute("PRAGMA journal_mode = WAL")
-                db.executescript(_SCHEMA)
-            elif application != _APPLICATION_ID:
+                migrate(db)
+            elif application != APPLICATION_ID:
                 raise InputError(f"{self.path}: this database is not a tidwatch store")
             elif version > FORMAT_VERSION:
                 raise InputError(
@@ -97,17 +57,38 @@ class Store:
             self._is_older = 0 < version < FORMAT_VERSION
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self, *, upgrade: bool = False) -> Iterator[sqlite3.Connection]:
+        """An older format is migrated only if there is an `upgrade`, so reading changes nothing."""
         try:
             with self._lock, self._db:
+                if upgrade and self._is_older:
+                    migrate(self._db)
+                    self._is_older = False
                 yield self._db
         except sqlite3.DatabaseError as error:
-            no_room = getattr(error, "sqlite_errorname", "") in _NO_ROOM
-            advice = "; free some disk space and start again: it has lost nothing" * no_room
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(_DAMAGE) or "decode" in str(error) or "malformed" in str(error):
+                raise self._damage(error) from error
+            advice = "; free some disk space and start again: it has lost nothing" * (
+                name in _NO_ROOM
+            )
             raise InputError(f"{self.path}: cannot use the store: {error}{advice}") from error
 
+    def _damage(self, error: Exception) -> InputError:
+        cure = f"tidwatch repair --store {self.path} --out NEW.db"
+        return InputError(
+            f"{self.path}: the store is damaged ({error!s:.80}); '{cure}' saves the rest"
+        )
+
+    def decoded(self, rows: Iterable[Sequence[Any]]) -> list[Any]:
+        """Return the records of rows that begin with a kind and a body."""
+        try:
+            return [decode(*row[:2]) for row in rows]
+        except UNREADABLE as error:
+            raise self._damage(error) from error
+
     def _query(self, sql: str, *values: object) -> list[Any]:
-        with self._transaction() as db:
+        with self.transaction() as db:
             return db.execute(sql, values).fetchall()
 
     def __enter__(self) -> Self:
@@ -119,7 +100,7 @@ class Store:
 
     def append(self, records: Iterable[Record]) -> list[Record]:
         """Add records, all or none, and return those that were not there yet."""
-        rows = [(record, _encode(record)) for record in records]
+        rows = [(record, encode(record)) for record in records]
         # Unlike "OR IGNORE", this gives a repeat no position, so positions count records.
         # The same record without its carrier, as format 1 kept it, makes it a repeat too.
         same = "SELECT 1 FROM log WHERE kind = ?1 AND time_s = ?2 AND subject ="
@@ -128,10 +109,7 @@ class Store:
             f"AND NOT EXISTS ({same} json_remove(?3, '$[#-1]') "
             "AND body = json_remove(?4, '$.carrier_hz'))"
         )
-        with self._transaction() as db:
-            if self._is_older:  # Not before it is written to, so that reading changes nothing.
-                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                self._is_older = False
+        with self.transaction(upgrade=True) as db:
             return [record for record, row in rows if db.execute(insert, row).rowcount]
 
     def prune(self, before_s: float, readers: Collection[str]) -> None:
@@ -140,7 +118,7 @@ class Store:
             "time_s < ?1 AND position <= coalesce((SELECT min(position) FROM cursor "
             "WHERE reader IN (SELECT value FROM json_each(?2))), position)"
         )
-        others = ", ".join(f"'{name}'" for name in _TYPES if name != "event")
+        others = ", ".join(f"'{name}'" for name, _ in KINDS.values() if name != "event")
         values = (before_s, json.dumps(list(readers)))
         self._query(f"DELETE FROM log WHERE kind IN ({others}) AND {old}", *values)
         # Only the states just past the limit are looked at, so the cost does not grow.
@@ -168,9 +146,9 @@ class Store:
             )
         rows = self._query(
             f"SELECT kind, body FROM log WHERE position IN ({chosen}) ORDER BY time_s, position",
-            *(_KINDS[kind][0], start_s, end_s, _prefix(array), *([every_s] if every_s else [])),
+            *(KINDS[kind][0], start_s, end_s, prefix(array), *([every_s] if every_s else [])),
         )
-        return [_decode(*row) for row in rows]
+        return self.decoded(rows)
 
     def arrays(self) -> list[str]:
         """Return the arrays that have observations."""
@@ -183,7 +161,7 @@ class Store:
     ) -> float | None:
         """Return the time of the oldest record of one type from `start_s` to `end_s`."""
         sql = f"SELECT min(time_s) FROM log WHERE {_WITHIN}"
-        [(time_s,)] = self._query(sql, _KINDS[kind][0], start_s, end_s, _prefix(array))
+        [(time_s,)] = self._query(sql, KINDS[kind][0], start_s, end_s, prefix(array))
         return None if time_s is None else float(time_s)
 
     def latest_s(
@@ -192,32 +170,51 @@ class Store:
         """Return the time of the newest record of one type."""
         rows = self._query(
             f"SELECT time_s FROM log WHERE {_WITHIN} ORDER BY time_s DESC LIMIT 1",
-            *(_KINDS[kind][0], start_s, end_s, _prefix(array)),
+            *(KINDS[kind][0], start_s, end_s, prefix(array)),
         )
         return float(rows[0][0]) if rows else None
 
-    def events(self) -> list[Event]:
-        """Return each event in its latest state, in order of detection."""
+    def events(self, read_by: str | None = None) -> list[Event]:
+        """Return each event in its latest state, or the latest that a reader has, as detected."""
         rows = self._query(
             "SELECT kind, body, max(position) FROM log WHERE kind = 'event' "
-            "GROUP BY json_extract(subject, '$[0]')"
+            f"AND (?1 IS NULL OR position <= {_CURSOR.replace('?', '?1')}) "
+            "GROUP BY json_extract(subject, '$[0]')",
+            read_by,
         )
-        events = [_decode(kind, body) for kind, body, _ in rows]
-        return sorted(events, key=lambda event: (event.detected_at_s, event.id))
+        return sorted(self.decoded(rows), key=lambda event: (event.detected_at_s, event.id))
+
+    def end(self) -> int:
+        """Return the position of the last record."""
+        return int(self._query("SELECT coalesce(max(position), 0) FROM log")[0][0])
 
     def unread(self, reader: str, kinds: Sequence[type], limit: int) -> tuple[list[Any], int]:
         """Return what follows a reader's cursor, and the position to `advance` to after it."""
-        names = json.dumps([_KINDS[kind][0] for kind in kinds])
-        with self._transaction() as db:
-            (end,) = db.execute("SELECT coalesce(max(position), 0) FROM log").fetchone()
-            rows = db.execute(
-                "SELECT position, kind, body FROM log NOT INDEXED "
-                "WHERE position > coalesce((SELECT position FROM cursor WHERE reader = ?), 0) "
-                "AND position <= ? AND kind IN (SELECT value FROM json_each(?)) "
-                "ORDER BY position LIMIT ?",
-                (reader, end, names, limit),
-            ).fetchall()
-        return [_decode(*row[1:]) for row in rows], rows[-1][0] if len(rows) == limit else end
+        names, end = json.dumps([KINDS[kind][0] for kind in kinds]), self.end()
+        rows = self._query(
+            f"SELECT kind, body, position FROM log NOT INDEXED WHERE position > {_CURSOR} "
+            "AND position <= ? AND kind IN (SELECT value FROM json_each(?)) "
+            "ORDER BY position LIMIT ?",
+            *(reader, end, names, limit),
+        )
+        return self.decoded(rows), rows[-1][2] if len(rows) == limit else end
+
+    def unread_spans_s(self, reader: str) -> dict[str, Span]:
+        """Return the times of each array's observations that follow a reader's cursor."""
+        rows = self._query(
+            "SELECT json_extract(subject, '$[0]'), min(time_s), max(time_s) FROM log NOT INDEXED "
+            f"WHERE position > {_CURSOR} AND kind = 'observation' GROUP BY 1",
+            reader,
+        )
+        return {array: (first_s, last_s) for array, first_s, last_s in rows}
+
+    def rewind(self, reader: str, since_s: float) -> None:
+        """Move a reader's cursor back to before every record from a time on."""
+        self._query(
+            "UPDATE cursor SET position = min(position, coalesce("
+            "(SELECT min(position) - 1 FROM log WHERE time_s >= ?), position)) WHERE reader = ?",
+            *(since_s, reader),
+        )
 
     def advance(self, reader: str, position: int) -> None:
         """Record that a reader has delivered everything up to `position`."""
@@ -257,10 +254,11 @@ def owned(path: Path, *, create: bool = True) -> Iterator[Store]:
 class Keep(Operator):
     """Writes each batch to the store in one transaction, and then passes it on.
 
-    With `only_new`, what the store held already goes no further.
+    With `only_new`, what the store held already goes no further. A `Receipt` is told when all
+    before it is safe.
     """
 
-    accepts = STORED
+    accepts = (*STORED, Receipt)
     heavy = True
 
     def __init__(self, store: Store, *, only_new: bool = False) -> None:
@@ -271,46 +269,9 @@ class Keep(Operator):
         return self.feed([record])
 
     def feed(self, records: Iterable[Record]) -> list[Record]:
-        kept = [record for record in records if type(record) in _KINDS]
+        batch = list(records)
+        kept = [record for record in batch if type(record) in KINDS]
         new = self._store.append(kept)
+        for receipt in (each for each in batch if isinstance(each, Receipt)):
+            receipt.stored()
         return new if self._only_new else kept
-
-
-def _encode(record: Any) -> tuple[str, float, str, str]:
-    name, identity = _KINDS[type(record)]
-    values = ((each, getattr(record, each.name)) for each in fields(record))
-    named = ((each, _STORED_AS.get(each.name, each.name), value) for each, value in values)
-    body = {key: value for each, key, value in named if value is not None or each.default}
-    if isinstance(record, Health):
-        body["subject"] = text = str(record.subject)
-        if Subject.parse(text, record.array) != record.subject:  # As for a station named "link 1".
-            body["part"] = record.subject.part
-    if isinstance(record, Candidate):
-        body["event"] = asdict(record.event)
-    subject = [body.get(field) for field in identity]
-    if carrier_hz := body.get("carrier_hz"):
-        subject.append(float(carrier_hz))
-    return name, record.time_s, _compact(subject), _compact(body)
-
-
-def _prefix(array: str) -> str:
-    """Return how the subjects of an array's records begin; events have none."""
-    return f"[{_compact(array)}," if array else "["
-
-
-def _compact(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
-
-
-def _decode(kind: str, body: str) -> Any:
-    values = _arguments(json.loads(body))
-    if _TYPES[kind] is Candidate:
-        values["event"] = Event(**_arguments(values["event"]))
-    if _TYPES[kind] is Health:
-        part = values.pop("part", None)
-        values["subject"] = Subject.parse(values["subject"], values.get("array"), part)
-    return _TYPES[kind](**values)
-
-
-def _arguments(stored: dict[str, Any]) -> dict[str, Any]:
-    return {_FIELDS.get(k, k): tuple(v) if isinstance(v, list) else v for k, v in stored.items()}

@@ -7,7 +7,8 @@ import pytest
 from tests.jig import check_operator
 from tests.samples import EVENT
 from tidwatch.errors import InputError
-from tidwatch.store import FORMAT_VERSION, STORED, Keep, Store, owned
+from tidwatch.store.formats import FORMAT_VERSION
+from tidwatch.store.log import STORED, Keep, Store, owned
 from tidwatch.stream.health import Health, Part, Subject
 from tidwatch.stream.records import (
     Candidate,
