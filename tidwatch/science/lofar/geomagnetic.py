@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tidwatch.errors import require
+from tidwatch.science import sightline
 from tidwatch.science.geometry import EARTH_RADIUS_M, Place
-from tidwatch.science.lofar import sightline
 from tidwatch.science.types import Floats
 
 _HEIGHTS_M = EARTH_RADIUS_M * np.geomspace(0.1, 10.1, 40)  # The paper's range.

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from tidwatch.errors import InputError
-from tidwatch.science.lofar import sightline
+from tidwatch.science import sightline
 from tidwatch.science.types import Floats
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.records import Observation

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tidwatch.science import geometry, sun
-from tidwatch.science.lofar import geomagnetic, sightline
+from tidwatch.science import geometry, sightline, sun
+from tidwatch.science.lofar import geomagnetic
 from tidwatch.stream import utc
 
 CORE_DEG = (52.915, 6.870)
