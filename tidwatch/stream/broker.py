@@ -1,5 +1,6 @@
 """What publishers and subscribers share: the connection, the topics and the observation message."""
 
+import asyncio
 import json
 import re
 import ssl
@@ -96,7 +97,16 @@ def client(server: Server, **options: Any) -> aiomqtt.Client:
     except OSError as error:
         raise aiomqtt.MqttError(f"no certificate can be read from {server.ca_file}") from error
     options |= {"username": server.user, "password": server.password, "tls_context": tls}
+    asyncio.get_running_loop().set_exception_handler(_unless_of_a_lost_connection)
     return aiomqtt.Client(server.host, server.port, **options)
+
+
+def _unless_of_a_lost_connection(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt leaves errors and writes behind when a connection breaks. That is reported anyway."""
+    error = context.get("exception")
+    is_late_write = isinstance(error, OSError) and "add_writer" in context["message"]
+    if not (is_late_write or isinstance(error, aiomqtt.MqttError)):
+        loop.default_exception_handler(context)
 
 
 def explain(error: Exception) -> str:
