@@ -20,6 +20,7 @@ from tidwatch.config.section import Positive
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
 from tidwatch.sources.files import finding, identity, positions
+from tidwatch.sources.files.claims import Claims
 from tidwatch.sources.files.identity import Identity
 from tidwatch.sources.follow import Folder, Follower
 from tidwatch.sources.iq.encoding import SampleType
@@ -110,18 +111,29 @@ class Survey:
 
 
 @dataclass(frozen=True)
+class Together:
+    """Files that are `read` with all others of their format, as one may need or continue another.
+
+    It is told whether they are all that there is, and spares each bad one with the finder.
+    """
+
+    read: Callable[[Sequence[Recording], Array, "finding.Finder[Format]", bool], Sequence[Feed]]
+
+
+@dataclass(frozen=True)
 class Format:
     """A kind of file or folder. One at the top level of a module is found by itself.
 
     Formats are tried from the least `vagueness` up, and one is `implied` by a source's keys if none
-    recognises its file. `read` returns feeds, or a `Survey` if its stations depend on other files.
-    `trace` gives the readings of a log of Doppler shifts. `writers` are named as in
-    ``simulate --format``. A file that names its `arrays` is not sought in folders.
+    recognises its file. `read` returns feeds, or a `Survey` if its stations depend on other files,
+    unless files are read `Together`. `trace` gives the readings of a log of Doppler shifts.
+    `writers` are named as in ``simulate --format``. A file that names its `arrays` is not sought
+    in folders.
     """
 
     name: str
     recognises: Callable[[Path], bool]
-    read: Callable[[Recording, Array], Sequence[Feed] | Survey]
+    read: Callable[[Recording, Array], Sequence[Feed] | Survey] | Together
     vagueness: int = 0
     implied: Callable[[Recording], object] = lambda source: False
     trace: Callable[[Recording], Iterable[tuple[Identity, Doppler]]] | None = None
@@ -168,14 +180,16 @@ def open_recordings(
     roster: Roster | None = None,
     tell: Callable[[str], object] = log.info,
     beside: Iterable[Identity] = (),
+    claims: Claims | None = None,
 ) -> list[Feed]:
     """Open each file once, and join the files that continue one another. Bad ones are skipped.
 
-    A `roster` holds what the array has had from other files, and `beside` are those that share
-    these ones' folder. It will `tell` which files it has taken for which station.
+    A `roster` and `claims` hold what the array has had from other files, and `beside` are those
+    that share these ones' folder. It will `tell` which files it has taken for which station.
     """
     finder = new_finder()
-    surveys = _surveyed(files_of(sources, finder), array, finder)
+    files = files_of(sources, finder)
+    surveys = _surveyed(files, array, finder)
     stations = _stations(surveys, beside, array)
     series = (
         x
@@ -187,7 +201,8 @@ def open_recordings(
     for source, survey in progress.through("Reading", surveys):
         with finder.sparing(source.path):
             opened += survey.read(stations, chosen)
-    finder.close(has_data=bool(opened))
+    together = _together(files, array, finder, is_all=not opened)
+    finder.close(has_data=bool(opened or together))
     own = {i: stations[i] for s, each in surveys for i in each.identities if not s.station}
     if note := identity.inferred(own):
         tell(note)
@@ -196,7 +211,10 @@ def open_recordings(
     strays = positions.strays(known_deg, array.transmitter)
     feeds = joined([e for e in opened if isinstance(e, Segment) and e.station not in strays])
     kept = (replace(feed, batches=_keeping(finder, feed.recorded())) for feed in feeds)
-    return [*(each.without(strays) for each in opened if isinstance(each, Feed)), *kept]
+    others = [each.without(strays) for each in opened if isinstance(each, Feed)]
+    if claims or (together and others):
+        return [*(claims or Claims()).settled(together, others), *kept]
+    return [*together, *others, *kept]
 
 
 _Finder = finding.Finder[Format]
@@ -241,8 +259,19 @@ def _surveyed(files: Sequence[tuple[Recording, Format]], array: Array, finder: _
     return surveys
 
 
+def _together(
+    files: Sequence[tuple[Recording, Format]], array: Array, finder: _Finder, *, is_all: bool
+) -> list[Feed]:
+    feeds = list[Feed]()
+    for known in formats():
+        own = [source for source, each in files if each is known]
+        if own and isinstance(known.read, Together):
+            feeds += known.read.read(own, array, finder, is_all)
+    return feeds
+
+
 def _survey(source: Recording, known: Format, array: Array) -> Survey:
-    opened = known.read(source, array)
+    opened = [] if isinstance(known.read, Together) else known.read(source, array)
     return opened if isinstance(opened, Survey) else Survey((), lambda stations, array: opened)
 
 
@@ -281,12 +310,12 @@ def _followed(source: Recording, array: Array, roster: Roster) -> Feed:
     def read(path: Path) -> Iterator[Record]:
         known, own = format_of(path), source.model_copy(update={"path": path})
         if path == source.path or finding.looks_like_data(path) or (known and not known.arrays):
-            for feed in open_recordings([own], array, roster, warn, folder.identities()):
+            for feed in open_recordings([own], array, roster, warn, folder.identities(), claims):
                 if feed.radio or not isinstance(feed.batches, Iterable):
                     raise InputError(f"{path}: only observations can be followed, and this is IQ")
                 yield from chain.from_iterable(feed.batches)
 
-    name, folder = str(source.path), Folder(source.path, identities)
+    name, folder, claims = str(source.path), Folder(source.path, identities), Claims()
     return Feed(name, Follower(name, folder.files, read).batches())
 
 

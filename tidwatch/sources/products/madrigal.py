@@ -28,11 +28,11 @@ from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, open_text, signature
 
 MOST_ROWS = 5_000_000  # They are held in memory, and a whole day's file has far more.
+SHELL_KM = 350.0  # The customary height of pierce points.
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TABLE = "Data/Table Layout"
 _CHUNK_ROWS = 100_000  # Read at a time: some ten megabytes.
-_SHELL_KM = 350.0  # The customary height of pierce points.
 _LARGEST_TECU = 9000.0  # Only fill values are larger.
 _CALENDAR = ("year", "month", "day", "hour", "min", "sec")
 _NAMES = ("gps_site", "gnss_type")
@@ -101,7 +101,7 @@ def read(source: Recording, array: Array) -> list[Feed]:
 
 def _chosen(chunk: _Chunk, selection: Selection) -> _Chunk:
     count = len(chunk["elm"])
-    shell_km = np.nan_to_num(chunk.get("pierce_alt", np.full(count, _SHELL_KM)), nan=_SHELL_KM)
+    shell_km = np.nan_to_num(chunk.get("pierce_alt", np.full(count, SHELL_KM)), nan=SHELL_KM)
     with np.errstate(all="ignore"):
         sine = np.cos(np.radians(chunk["elm"])) / (1 + 1e3 * shell_km / EARTH_RADIUS_M)
         tecu = chunk["tec"] if "tec" in chunk else chunk["los_tec"] * np.sqrt(1 - sine**2)
