@@ -10,13 +10,17 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from benchmarks import _real, _scoring
 from benchmarks._measure import print_table, real_data
 from tidwatch.config.array import Array
 from tidwatch.instruments.lofar import INSTRUMENT, solve
+from tidwatch.science import robust
 from tidwatch.science.geometry import turn_deg
+from tidwatch.sim.doppler.untidy import ARRAY
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.lofar.telescope import CORE_DEG, TECU_PER_M, Telescope
 from tidwatch.sources.products import h5parm
@@ -27,6 +31,9 @@ FIRST_SEED = 2000  # The detector was tuned on lower ones.
 
 _START_S = 1.7e9
 _REAL_FILE = "lofar-2014-08-10/bootes-dtec.h5"
+_NOISIER_FILE = "lofar-2014-08-10/bootes-noisier-directions.h5"
+_FIRST = "The clearest"
+_DIRECTIONS = (_FIRST, None, "s2", "s3", "s6", "s10")
 _REAL_S = 8 * 3600.0
 
 
@@ -186,17 +193,55 @@ def noise() -> None:
     print_table(("Turbulence, mTECu", "Nights", "Events", "Alerts"), rows)
 
 
-def shuffled() -> None:
-    """The real night with its remote stations' places shuffled: all of its noise, and no wave."""
-    if not (folder := real_data()):
-        return
-    night, counts = h5parm.read(folder / _REAL_FILE), []
-    remote = np.flatnonzero([name.startswith("RS") for name in night.stations])
-    for seed in range(FIRST_SEED, FIRST_SEED + 3):
-        itrf_m = night.itrf_m.copy()
-        itrf_m[remote] = itrf_m[np.random.default_rng(seed).permutation(remote)]
-        counts.append(len(events_of(replace(night, itrf_m=itrf_m))))
-    print_table(("Shuffles", "Events"), [[len(counts), sum(counts)]])
+def _real_night(direction: str | None) -> Solutions:
+    name = _REAL_FILE if direction == _FIRST else _NOISIER_FILE
+    return h5parm.read(real_data() / name, direction=None if direction == _FIRST else direction)
+
+
+def _evening(direction: str | None) -> list[str]:
+    events = events_of(_real_night(direction))
+    late = [e for e in events if e.is_alert and e.end_s % 86400 > 20 * 3600]
+    return [direction or "The four together", "; ".join(map(_real.told, late)) or "none"]
+
+
+def directions() -> None:
+    """The alerts after 20 UTC, towards each source of the real night."""
+    if real_data():
+        print_table(("Direction", "Alerts"), _scoring.on_all_cores(_evening, _DIRECTIONS))
+
+
+def _shifted(seed: int) -> Solutions:
+    """Return three hours in which each remote station is moved by its own time."""
+    random, night = np.random.default_rng(seed), _real_night(_DIRECTIONS[seed % len(_DIRECTIONS)])
+    solved = np.nan_to_num(night.slant_tecu).any(axis=0)
+    tecu, count = night.slant_tecu[:, solved], round(3 * 3600 / _REAL_S * len(night.times_s))
+    stations = tuple(np.array(night.stations)[solved].tolist())
+    firsts = random.integers(len(tecu) - count, size=len(stations))
+    firsts[[not name.startswith("RS") for name in stations]] = firsts[0]
+    tecu = tecu - robust.median(tecu)[:, None]  # Or the reference's noise would not cancel.
+    moved = np.take_along_axis(tecu, firsts + np.arange(count)[:, None], axis=0)
+    return Solutions(stations, night.itrf_m[solved], night.source_rad, night.times_s[:count], moved)
+
+
+def _in_real_noise(mtecu: float, seed: int) -> _scoring.Result:
+    rows = list(_shifted(seed).feed("shifted", ARRAY, 350.0).records())
+    random = np.random.default_rng([seed, 1])
+    travel = random.uniform(100, 200), random.uniform(0, 360), random.uniform(600, 1200)
+    wave = Wave(*travel, 0.0, rows[0].time_s + 1800, cycles=5.0)
+    made = INSTRUMENT.events(Array(name=ARRAY)).run(_real.planted(rows, wave, mtecu / 1e3))
+    events = {each.id: each for each in made if isinstance(each, Event)}
+    return wave if mtecu else None, list(events.values())
+
+
+def planted() -> None:
+    """Waves in real noise. Events below the floor count too."""
+    if real_data():
+        seeds = range(FIRST_SEED, FIRST_SEED + 30)
+        rows = [
+            (mtecu, *_scoring.cells(_scoring.on_all_cores(partial(_in_real_noise, mtecu), seeds)))
+            for mtecu in (0, 25, 50)
+        ]
+        print_table(("mTECu", *_scoring.COLUMNS), rows)
 
 
 def speed() -> None:
@@ -233,7 +278,8 @@ def _real_row(event: dict) -> list[str]:
 
 def main() -> None:
     parts = {
-        part.__name__: part for part in (speed, shuffled, calm, limits, turbulence, pairs, noise)
+        part.__name__: part
+        for part in (speed, directions, planted, calm, limits, turbulence, pairs, noise)
     }
     for name in sys.argv[1:] or parts:
         print(parts[name].__doc__, end="\n\n", flush=True)

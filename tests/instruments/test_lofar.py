@@ -15,9 +15,10 @@ from tidwatch.sources.products import h5parm
 from tidwatch.sources.recording import Recording
 from tidwatch.sources.tables import table
 from tidwatch.stream import utc
-from tidwatch.stream.records import Event, Tick
+from tidwatch.stream.records import Candidate, Event, Tick
 
 REAL = "lofar-2014-08-10/bootes-dtec.h5"
+NOISIER = "lofar-2014-08-10/bootes-noisier-directions.h5"
 
 
 def during(solutions, start_s, end_s):
@@ -91,3 +92,24 @@ def test_the_real_spikes_and_jumps_are_no_events(data):
     noisy = glitches + np.random.default_rng(0).normal(0, 0.005, steps.shape)
     feed = replace(real, slant_tecu=noisy).feed("glitches", "a", 350.0)
     assert not events([row for batch in feed.batches for row in batch])
+
+
+@pytest.mark.parametrize("direction", [None, "s2", "s3"])
+def test_noisier_directions_give_the_wave_once_together_and_alone(data, direction):
+    night = h5parm.read(data / NOISIER, direction=direction)
+    evening = during(night, utc.seconds("2014-08-10T18:45"), np.inf)
+    [event] = [e for e in events(list(evening.feed("f", "a", 350.0).records())) if e.is_alert]
+    assert event.period_s == pytest.approx(20 * 60, rel=0.1)
+    assert 305 < event.azimuth_deg < 333
+    assert (
+        event.details["wavelength_interval_km"][0]
+        < 180
+        < event.details["wavelength_interval_km"][1]
+    )
+
+
+def test_a_pattern_that_drifts_no_faster_than_the_line_of_sight_is_no_tid():
+    records = detector().run(Table(100, 60).wave(30, 25, 1250, 100).rows())
+    assert not only(Event, records)
+    reasons = {each.event.details["rejected_because"] for each in only(Candidate, records)}
+    assert "it drifts no faster than the line of sight" in reasons

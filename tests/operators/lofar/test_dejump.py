@@ -1,4 +1,7 @@
+import copy
+
 import numpy as np
+import pytest
 
 from tests.lofar import NAMES, Table, check_steps, detector, only
 from tidwatch.operators.lofar.dejump import Dejump
@@ -56,3 +59,20 @@ def test_a_station_that_stands_still_is_named():
     table = sky()
     table.tecu[:, 4] = 0
     assert only(Epochs, detector(Dejump).run(table.rows()))[-1].faults == {NAMES[4]: "flat"}
+
+
+def test_a_jump_and_its_return_leave_no_step_in_noise():
+    plain = sky()
+    plain.tecu[:, 8] += plain.random.normal(0, 0.05, 180)
+    table = copy.deepcopy(plain)
+    for start in (50, 80, 110):
+        table.tecu[start : start + 12, 8] += 1.4
+    assert np.nanmax(np.abs(dejumped(table) - dejumped(plain))[130:]) < 0.002
+
+
+@pytest.mark.parametrize("held", [2, 5])
+def test_solutions_that_are_held_have_no_jumps(held):
+    table = Table(30, 10)
+    table.tecu = 30 * table.tecu[::held].repeat(held, axis=0) + 1e-3 * table.tecu
+    changes = dejumped(table) - (table.tecu - table.tecu[:, :1])
+    assert np.nanmax(np.abs(changes)) < 1e-9

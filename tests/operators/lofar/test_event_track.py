@@ -70,7 +70,7 @@ def test_wandering_stations_and_glitches_are_no_events():
 
 def test_a_failed_station_is_named_and_the_wave_still_found():
     table = Table(60).wave(20, 100, 600, 140)
-    table.tecu[::5, 12] = np.nan
+    table.tecu[np.arange(120) % 20 > 14, 12] = np.nan
     [event] = events(table.rows())
     assert event.details["left_out"] == {NAMES[12]: "flagged"}
     assert set(event.stations) == set(NAMES) - {NAMES[12]}

@@ -23,7 +23,7 @@ def judge(rows):
 
 def test_it_is_causal():
     table = Table(40)
-    table.tecu[::4, 3] = np.nan
+    table.tecu[30:45, 3] = np.nan
     check_operator(lambda: Reject(0.05, 0.4), only(Epochs, detector(Dejump).run(table.rows())))
 
 
@@ -38,8 +38,9 @@ def test_each_stations_noise_is_measured():
 
 def test_a_station_is_out_above_five_percent_and_back_an_hour_later():
     table = Table(100)
-    table.tecu[10:31:3, 3] = np.nan  # Seven of an hour's 120.
-    table.tecu[10:25:3, 4] = np.nan
+    table.tecu[10:17, 3] = np.nan  # Seven of an hour's 120.
+    table.tecu[10:15, 4] = np.nan
+    table.tecu[10:100:4, 5] = np.nan  # These are bridged.
     assert judge(table.rows())[0] == [(NAMES[3], "flagged"), (NAMES[3], "ok")]
 
 
@@ -52,7 +53,7 @@ def test_a_gap_in_every_station_is_no_fault():
 @pytest.mark.parametrize(("stations", "refused"), [(6, False), (7, True)])
 def test_the_array_is_out_above_forty_percent(stations, refused):
     table = Table(40)
-    table.tecu[::5, :stations] = np.nan
+    table.tecu[np.arange(80) % 20 > 14, :stations] = np.nan
     states, last = judge(table.rows())
     assert (("a", "too many stations flagged") in states) == refused
     assert bool(last.sigmas) != refused

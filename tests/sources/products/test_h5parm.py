@@ -81,7 +81,7 @@ def test_a_choice_that_is_left_open_is_said_aloud(path, caplog):
     assert h5parm.read(path).stations == NAMES
     assert "first of sol000/tec000, target/screen" in caplog.text
     assert h5parm.read(path, soltab="screen").slant_tecu[0, 0] == pytest.approx(7 * TECU[0, -1])
-    assert "first of [a], [b]" in caplog.text
+    assert "leaving out [b], over 5° from the rest" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tidwatch.operators.lofar.records import VALUE, Epochs
+from tidwatch.science import robust
 from tidwatch.science.lofar import glitches
 from tidwatch.science.types import Floats
 from tidwatch.stream.operator import Operator
@@ -51,7 +52,7 @@ class Dejump(Operator):
         values = past.layers[VALUE].copy()
         flat = _stands_still(values[:, max(0, min(start, end - _FLAT_COLUMNS)) :])
         values[flat] = np.nan
-        shared = np.cumsum(np.nan_to_num(glitches.median(glitches.steps(values).T)))
+        shared = np.cumsum(np.nan_to_num(robust.median(glitches.steps(values).T)))
         shared += self._level - shared[max(start - 1, 0)]
         values -= shared
         usual = glitches.step_sigma(values)
@@ -61,8 +62,8 @@ class Dejump(Operator):
         limits = self._sigmas * glitches.scales(values, usual)
         values[glitches.spikes(values, limits)] = np.nan
         new = slice(context, context + end - start)
-        offsets = np.cumsum(glitches.jumps(values, limits)[:, new], axis=1)
-        offsets += [[self._offsets.get(name, 0.0)] for name in past.stations]
+        before = np.array([self._offsets.get(name, 0.0) for name in past.stations])
+        offsets = glitches.offsets(glitches.jumps(values, limits)[:, new], limits[:, new], before)
 
         layers = past.layers[:, :, start:end].copy()
         layers[VALUE] = values[:, new] - offsets

@@ -14,20 +14,28 @@ _95_PERCENT = 2.2  # Student's t, as the noise is measured on about a dozen remo
 # In log wavenumber and azimuth, then period. Without floors, a strong wave would seem exact.
 _LEAST_ERRORS = np.array([0.01, math.radians(0.3)])
 _PERIOD_ERROR = 0.015
+_SLOWEST_M_S = 25.0  # For a source near the pole, whose line of sight hardly moves.
 # One wave's fits may differ this much. Less would split it into events; more would join two waves.
 _SAME_OCTAVES = 0.6
 _SAME_WITHIN = np.array([0.5, math.radians(25)])
 # A packet's start and end ring at other periods, faintly, with its velocity or its wavelength.
 _RINGING_WITHIN = np.array([0.45, math.radians(15)])
 _RINGING_OCTAVES = 2.0
+_BAND_OCTAVES = 1.2  # To either side. A real packet is no pure tone.
 _RINGING_SHARE = 0.35
 _IN_TUNE_OCTAVES = 0.25  # From the wavelet's period. It still sees about two thirds of such a wave.
 _PEAK_SHARE = 0.85  # Of full strength. Only these fits are averaged, as the flanks are noisier.
 _EDGE_SHARE = 0.25  # Likewise, for its start and end. Less would keep a faint tail's event open.
 # Noise passes an evidence E with a chance of about exp(-E), for each wave that is tried.
-_TRIALS_PER_PERIOD = 3000.0  # Wave vectors, times bands of period.
-_CHANCE_EVIDENCE = 8.0  # What the search finds in turbulence alone.
-_INDEPENDENT_PERIODS = 2 * math.sqrt(math.pi) * morlet.WIDTH
+# Those that are at least as long as the one found are counted, as TIDs are mostly long.
+_TRIALS_PER_PERIOD = 6.0  # Times the square of the radians across the array. From nights of noise.
+_FEWEST_RADIANS = 3.0  # Longer waves all look much alike.
+_CHANCE_EVIDENCE = 5.0  # What a further fit of the same velocity has in turbulence alone.
+# Fits to real stations that were shifted or shuffled explain under 60 % of their motion.
+_COHERENCES, _CREDITS = (0.5, 0.85), (-7.0, 2.0)
+_INDEPENDENT_BELOW = (
+    0.3  # The correlation of two fits' noise. They then share a tenth of its power.
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,6 +76,12 @@ class Estimate:
         return self.speed_m_s + float(self.drift_m_s @ along)
 
     @property
+    def travels(self) -> bool:
+        """Whether it outruns the line of sight, both as it is seen and over the ground."""
+        slowest_m_s = max(math.hypot(*self.drift_m_s), _SLOWEST_M_S)
+        return min(self.speed_m_s, abs(self.ground_speed_m_s)) > slowest_m_s
+
+    @property
     def azimuth_deg(self) -> float:
         return geometry.velocity(self.wave_vector)[1]
 
@@ -88,9 +102,20 @@ class Estimate:
         by_velocity &= np.abs(np.log2(ratios)) <= _RINGING_OCTAVES
         by_length = self._agrees(fits, np.ones(1), _RINGING_WITHIN)
         by_length &= shares * ratios < _RINGING_SHARE
-        reach_s = morlet.REACH * fits.tuned_s
-        near = (fits.times_s > self.span_s[0] - reach_s) & (fits.times_s < self.span_s[1] + reach_s)
-        return np.asarray(near & (by_velocity | by_length))
+        return np.asarray(self._near(fits) & (by_velocity | by_length))
+
+    def accompanies(self, fits: Fits) -> Mask:
+        """Return which fits have this wave's velocity at the same time, and a similar period."""
+        ratios = self.period_s / fits.period_s
+        alike = self._agrees(fits, ratios, _RINGING_WITHIN) & (
+            np.abs(np.log2(ratios)) <= _BAND_OCTAVES
+        )
+        return np.asarray(alike & self._near(fits))
+
+    def _near(self, fits: Fits) -> Mask:
+        # Its own fits lag those of shorter periods.
+        reach_s = morlet.REACH * np.maximum(fits.tuned_s, self.period_s)
+        return (fits.times_s > self.span_s[0] - reach_s) & (fits.times_s < self.span_s[1] + reach_s)
 
     def _agrees(self, fits: Fits, scales: Floats, within: Floats) -> Mask:
         changes = log_changes(fits.wave_vector, self.wave_vector * scales[:, None])
@@ -142,13 +167,15 @@ def _average(fits: Fits, weights: Floats) -> tuple[Floats, Floats]:
 
 def _false_alarms_per_day(fits: Fits, period_s: float) -> float:
     """Judge by the best fit, and by what those too far from it to share its noise add."""
-    best = int(fits.evidence.argmax())
-    blocks = np.rint((fits.times_s - fits.times_s[best]) / (_INDEPENDENT_PERIODS * period_s))
-    evidence = _CHANCE_EVIDENCE + sum(
-        max(float(fits.evidence[blocks == each].max()) - _CHANCE_EVIDENCE, 0)
-        for each in np.unique(blocks)
-    )
-    return max(_TRIALS_PER_PERIOD * 86400 / period_s * math.exp(-evidence), 1e-9)
+    each = fits.evidence + np.interp(fits.coherence, _COHERENCES, _CREDITS)
+    best = int(each.argmax())
+    radians = max(math.hypot(*fits.wave_vector[best]) * fits.aperture_m, _FEWEST_RADIANS)
+    alike = morlet.correlation(fits.times_s, fits.tuned_s) > _INDEPENDENT_BELOW
+    evidence, left = each[best], np.where(alike[best], 0, each)
+    while left[best := int(left.argmax())] > _CHANCE_EVIDENCE:
+        evidence += left[best] - _CHANCE_EVIDENCE
+        left[alike[best]] = 0
+    return max(_TRIALS_PER_PERIOD * radians**2 * 86400 / period_s * math.exp(-evidence), 1e-9)
 
 
 def _interval(value: float, error: float) -> tuple[float, float | None]:

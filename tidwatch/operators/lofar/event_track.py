@@ -5,16 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from tidwatch.operators import describe
 from tidwatch.operators.lifecycle import EventTrack, Rejection
 from tidwatch.operators.lofar.estimate import Estimate, estimate
 from tidwatch.operators.lofar.records import Fits, Searched
 from tidwatch.science import geometry, morlet
 from tidwatch.science.lofar import geomagnetic
+from tidwatch.science.types import Mask
 from tidwatch.stream.records import Event, Slowness
 
 _PLASMASPHERIC_BELOW_S = 300.0  # Gravity waves cannot be quicker than the buoyancy period.
-_QUIET_PERIODS = morlet.REACH + 3.0  # The wavelet's delay, and three periods without the wave.
+_PAUSE_PERIODS = 3.0  # Below half strength. What follows is another packet.
+_QUIET_PERIODS = morlet.REACH + _PAUSE_PERIODS  # With the wavelet's delay.
 _FADING_PERIODS = morlet.REACH + 1.5  # The delays of the wavelet and of the clustering.
 _SHORTEST_QUIET_S = 600.0  # Five frames, so that a quick wave outlives one poor frame.
 _SHORTEST_UPDATE_S = 300.0  # Or a wave of one minute would send an update with every frame.
@@ -46,8 +50,9 @@ class LofarTrack(EventTrack):
 
     def claim(self, detection: Fits, frame: Searched) -> Fits:
         if self.ended_s is not None:  # The longer periods are searched later.
-            return detection[~self.estimate.rings_as(detection)] if self.event else detection
-        if (shared := self.estimate.shares(detection)).any():
+            own = self.estimate.rings_as(detection) | self.estimate.accompanies(detection)
+            return detection[~own] if self.event else detection
+        if (shared := self.estimate.shares(detection) & ~self._is_before(detection)).any():
             self._add(detection[shared])
         return detection[~shared & ~self.estimate.rings_as(detection)]
 
@@ -55,7 +60,7 @@ class LofarTrack(EventTrack):
         if self.event:
             update_s = max(self.estimate.period_s / 2, _SHORTEST_UPDATE_S)
             return self.fits.time_s - self.event.time_s >= update_s
-        announced = (each for each in others if each.event and each.ended_s is None)
+        announced = (each for each in others if each.event and each.ended_s in (None, frame.time_s))
         self._absorbed = self._significant and any(map(self._merges_into, announced))
         return self._significant
 
@@ -74,9 +79,12 @@ class LofarTrack(EventTrack):
         return frame.span_s[1] - self.estimate.span_s[1] > fading_s
 
     def rejection(self, frame: Searched) -> Rejection | None:
-        if self._absorbed or not math.isfinite(per_day := self.estimate.false_alarms_per_day):
+        per_day = self.estimate.false_alarms_per_day
+        if self._absorbed or self._significant or not math.isfinite(per_day):
             return None
         because = describe.like_noise(per_day, self._rules.false_alarms_per_day)
+        if per_day <= self._rules.false_alarms_per_day:
+            because = "it drifts no faster than the line of sight"
         return Rejection(frame.time_s, per_day, because, partial(self.draft, frame))
 
     def draft(self, frame: Searched) -> Event:
@@ -123,7 +131,8 @@ class LofarTrack(EventTrack):
 
     @property
     def _significant(self) -> bool:
-        return self.estimate.false_alarms_per_day <= self._rules.false_alarms_per_day
+        found = self.estimate
+        return found.travels and found.false_alarms_per_day <= self._rules.false_alarms_per_day
 
     @property
     def _strong(self) -> Fits:
@@ -138,11 +147,19 @@ class LofarTrack(EventTrack):
 
     def _covers(self, other: Self) -> bool:
         """Return whether another wave is largely this one again, or its ringing."""
-        fits = other._strong
-        return bool((self.estimate.shares(fits) | self.estimate.rings_as(fits)).mean() > 1 / 3)
+        fits, own = other._strong, self.estimate
+        alike = own.shares(fits) | own.rings_as(fits) | own.accompanies(fits)
+        return bool(alike.mean() > 1 / 3)
+
+    def _is_before(self, fits: Fits) -> Mask:
+        """Return which fits come too long after this wave was strong to be of its packet."""
+        pause_s = max(_PAUSE_PERIODS * self.estimate.period_s, _SHORTEST_QUIET_S)
+        return np.asarray(fits.times_s > self._strong.times_s.max() + pause_s)
 
     def _merges_into(self, other: Self) -> bool:
         """Return whether an older track is of this wave, whose onset may have been seen first."""
+        if other._is_before(self._strong).all():
+            return False
         if covers := self._covers(other):
             other._add(self.fits)
         return covers or other._covers(self)

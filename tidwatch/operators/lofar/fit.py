@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tidwatch.operators.lofar.records import Cells, Fits
+from tidwatch.science import geometry
 from tidwatch.science.lofar import differential
 from tidwatch.science.lofar.differential import Waves
 from tidwatch.science.types import Floats
@@ -50,7 +51,8 @@ class Fit(Operator):
             & (np.abs(np.log2(period_s / tuned_s)) <= _FARTHEST_OCTAVES)
         )
         if passed.any():
-            when = record.time_s, record.stations, record.times_s[found.cell], tuned_s
+            array = record.stations, geometry.aperture_m(record.positions_m[0])
+            when = record.time_s, *array, record.times_s[found.cell], tuned_s
             wave = period_s, found.wave_vector, errors, amplitude, coherence, found.evidence
             where = record.centres_deg[found.cell], record.drifts_m_s[found.cell]
             yield Fits(*when, *wave, *where)[passed]

@@ -7,8 +7,7 @@ import numpy as np
 
 from tidwatch.operators.lofar.records import FRAME_S, LAT, LON, TIME, Epochs
 from tidwatch.operators.watermark import Watermark
-from tidwatch.science import geometry
-from tidwatch.science.lofar import glitches
+from tidwatch.science import geometry, robust
 from tidwatch.science.types import Floats, Indices
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation, Silence, Tick
@@ -115,7 +114,7 @@ def _step_s(observations: list[Observation]) -> float:
         if spacing_s := abs(each.time_s - latest_s.get(each.station, each.time_s)):
             spacings_s.append(spacing_s)
         latest_s[each.station] = each.time_s
-    cadence_s = float(glitches.median(np.array(spacings_s or [0.0])))
+    cadence_s = float(robust.median(np.array(spacings_s or [0.0])))
     return next((step_s for step_s in _STEPS_S if step_s >= 0.95 * cadence_s), _STEPS_S[-1])
 
 

@@ -99,6 +99,7 @@ class Fits:
 
     time_s: float
     stations: tuple[str, ...]
+    aperture_m: float
     times_s: Floats
     tuned_s: Floats
     period_s: Floats
@@ -131,10 +132,11 @@ class Fits:
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
         }
-        return replace(self, **joined)
+        stations = tuple(sorted({name for part in parts for name in part.stations}))
+        return replace(self, stations=stations, **joined)
 
 
-_COLUMNS = [each.name for each in fields(Fits)][2:]
+_COLUMNS = [each.name for each in fields(Fits)][3:]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tidwatch.operators.lofar.records import LAT, VALUE, Epochs
-from tidwatch.science import geometry
+from tidwatch.science import geometry, robust
 from tidwatch.science.lofar import glitches
 from tidwatch.science.types import Floats
 from tidwatch.stream.health import Health, Part, Reporter, Subject
@@ -24,7 +24,8 @@ class Reject(Operator):
     """Adds noise levels and faults to `Epochs`, and yields their `Health`. No delay.
 
     A station is out while more than `flagged_share` of its last hour is flagged or missing, and the
-    whole array while more than `rejected_share` of its stations are flagged.
+    whole array while more than `rejected_share` of its stations are flagged. Up to three samples
+    in a row are bridged, and do not count.
     """
 
     accepts = (Epochs,)
@@ -37,7 +38,7 @@ class Reject(Operator):
 
     def process(self, record: Epochs) -> Iterator[Epochs | Health]:
         past = self._past = record.after(self._past, _MEMORY_S)
-        present = np.isfinite(past.layers[VALUE])
+        present = glitches.bridged(np.isfinite(past.layers[VALUE]))
         # An epoch that nearly all stations lack is a gap, and no fault of theirs.
         expected = present.sum(axis=0) > present.sum(axis=0).max() / 4
         flagged = (expected & ~present).sum(axis=1) / max(expected.sum(), _MEMORY_S / past.step_s)
@@ -88,7 +89,7 @@ def _noise(values: Floats) -> Floats:
 def _layout_m(past: Epochs) -> Floats:
     """Return the stations' places about their median, or NaN for those not heard of late."""
     recent_deg = past.layers[LAT:, :, -_RECENT_COLUMNS:]
-    middles_deg = glitches.median(recent_deg.transpose(0, 2, 1))
-    lat_deg, lon_deg = middle_deg = glitches.median(middles_deg)
-    places_deg = middle_deg + glitches.median(recent_deg - middles_deg[:, None]).T
+    middles_deg = robust.median(recent_deg.transpose(0, 2, 1))
+    lat_deg, lon_deg = middle_deg = robust.median(middles_deg)
+    places_deg = middle_deg + robust.median(recent_deg - middles_deg[:, None]).T
     return geometry.project(places_deg, (lat_deg, lon_deg))

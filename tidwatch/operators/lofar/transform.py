@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tidwatch.operators.lofar.records import LAT, LON, TIME, VALUE, Cells, Epochs, Searched
 from tidwatch.operators.lofar.reject import FEWEST_STATIONS
-from tidwatch.science import geometry, morlet
-from tidwatch.science.lofar import glitches
+from tidwatch.science import geometry, morlet, robust
+from tidwatch.science.lofar import glitches, noise
 from tidwatch.science.lofar.differential import Coefficients
 from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator
@@ -24,8 +24,10 @@ VOICES = 5  # Periods to an octave. A wave between two of them loses only 6 % of
 _CELLS_PER_CONE = 10  # As in Boyde et al. (2025), so that one falls near each wave's peak.
 _FEWEST_STEPS = 4.0  # To a period. The phase gained in one step then stays well under half a turn.
 _MOST_BRIDGED = 0.12  # Of the samples under a wavelet. More interpolation would blunt the wave.
+_HARMLESS_PERIODS = 0.05  # A shorter gap costs a wave nothing.
 _CORE_SHARE = 0.035  # Of the array's width: 3 km for LOFAR, which takes in its core.
-_ROGUE_TIMES = 3.0  # Less could drop the furthest station, which a long wave moves most.
+# Times the second and third largest. Less could drop the furthest, which a long wave moves most.
+_ROGUE_TIMES = np.array([3.0, 6.0])
 _DRIFT_S = 60.0  # Several samples each way, over which the line of sight still moves evenly.
 _MARGIN = 30  # Columns: five minutes at 10 s, to interpolate across any gap short of a restart.
 
@@ -97,15 +99,17 @@ class Transform(Operator):
         usable = np.array([name in past.sigmas for name in past.stations])
         # Interpolation blunts short waves, so the grid is shifted to where the samples lie.
         grid_s = np.arange(past.first, past.stop) * past.step_s
-        shift_s = glitches.median((past.layers[TIME] - grid_s)[:, -_MARGIN:].ravel())
+        shift_s = robust.median((past.layers[TIME] - grid_s)[:, -_MARGIN:].ravel())
         values = _sampled(past, VALUE, grid_s + shift_s)
         groups: dict[tuple[bool, ...], list[_Row]] = defaultdict(list)
         for tuned_s, centres in due.items():
             reach = _reach(tuned_s / past.step_s)
             start, stop = centres[0] - past.first - reach, centres[-1] - past.first + reach
-            solved = usable & (present[:, max(start, 0) : stop].mean(axis=1) >= 1 - _MOST_BRIDGED)
+            harmless = int(_HARMLESS_PERIODS * tuned_s / past.step_s)
+            known = glitches.bridged(present[:, max(start, 0) : stop], harmless)
+            solved = usable & (known.mean(axis=1) >= 1 - _MOST_BRIDGED)
             rows = list(_transformed(past, values, tuned_s, centres))
-            groups[tuple(_without_rogue(solved, rows[-1].now[0]).tolist())] += rows
+            groups[tuple(_without_rogues(solved, rows[-1].now[0]).tolist())] += rows
         for members, rows in groups.items():
             if sum(members) >= max(FEWEST_STATIONS, usable.sum() / 2):
                 yield from self._gate(past, np.array(members), rows)
@@ -123,10 +127,15 @@ class Transform(Operator):
         sigmas = np.array([past.sigmas[name] for name in stations])
         ratios = np.abs(now - now[:, [hub]]) ** 2 / (sigmas**2 + sigmas[hub] ** 2)
         passed = np.median(ratios[:, remote], axis=1) > self._snr * gains**2
-        if passed.any():
-            kept = times_s[passed], tuned_s[passed], gains[passed], now[passed], later[passed]
-            layouts = _layouts(past, rows, times_s[passed])
-            yield Cells(past.time_s, past.step_s, stations, sigmas, remote, *kept, *layouts)
+        if not passed.any():
+            return
+        layouts = _layouts(past, rows, times_s[passed])
+        kept = [each[passed] for each in (times_s, tuned_s, gains, now, later)]
+        excesses = noise.excesses(now[passed] / gains[passed, None], layout_m, sigmas, ~remote)
+        for excess in np.unique(excesses).tolist():
+            some = (each[excesses == excess] for each in (*kept, *layouts))
+            evened = noise.evened(sigmas, ~remote, excess)
+            yield Cells(past.time_s, past.step_s, stations, evened, remote, *some)
 
 
 def _reach(period: float) -> int:
@@ -160,12 +169,12 @@ def _transformed(past: Epochs, values: Floats, tuned_s: float, centres: range) -
         yield _Row((columns + 0.5) * past.step_s, each * tuned_s, gains, now, later)
 
 
-def _without_rogue(rows: Mask, coefficients: Coefficients) -> Mask:
-    """Leave out a station that moves far more than any other, as no wave would make it."""
+def _without_rogues(rows: Mask, coefficients: Coefficients) -> Mask:
+    """Leave out a station or two that move far more than the rest, as no wave would make them."""
     if rows.sum() <= FEWEST_STATIONS:
         return rows
     sizes = np.abs(coefficients - coefficients[rows].mean()) * rows
-    return np.asarray(rows & (sizes <= _ROGUE_TIMES * np.sort(sizes)[-2]))
+    return np.asarray(rows & (sizes <= (_ROGUE_TIMES * np.sort(sizes)[[-2, -3]]).min()))
 
 
 def _layouts(past: Epochs, rows: Mask, times_s: Floats) -> tuple[Floats, Floats, Floats]:

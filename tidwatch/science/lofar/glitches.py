@@ -1,22 +1,18 @@
 """Finds spikes and jumps in rows of samples. NaN marks a missing sample."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
+from tidwatch.science.robust import MEDIAN_TO_SIGMA, median, quantile
 from tidwatch.science.types import Floats, Mask
 
 REACH = 6  # Samples on each side that bear on a verdict: twice a spike's reach. Each adds delay.
 
 _SPIKE_REACH = 3  # A median of seven outvotes three spikes in a row.
-_MEDIAN_TO_SIGMA = 1.4826
-
-
-def median(values: Floats) -> Floats:
-    """Return the median along the last axis, of what is there; far faster than NumPy's own."""
-    ordered = np.sort(values, axis=-1)
-    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.asarray(np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1))
+_LONGEST_HOLD = 6  # Samples. Over more, a wave's own bend would pass for noise.
 
 
 def steps(values: Floats) -> Floats:
@@ -25,8 +21,15 @@ def steps(values: Floats) -> Floats:
 
 
 def step_sigma(values: Floats) -> Floats:
-    """Return the standard deviation of each row's steps, unmoved by the glitches themselves."""
-    return _MEDIAN_TO_SIGMA * median(np.abs(steps(values)))
+    """Return the standard deviation of each row's steps, unmoved by the glitches themselves.
+
+    A solution may be held for several samples, so those further apart are compared too.
+    """
+    sizes, padded = np.abs(steps(values)), _around(values, _LONGEST_HOLD)
+    bends = np.abs(padded[..., ::_LONGEST_HOLD] @ (1, -2, 1)) / math.sqrt(3)
+    # Frequent jumps spoil most bends, but few steps.
+    held = np.minimum(median(bends), quantile(sizes, 1 - 0.5 / _LONGEST_HOLD))
+    return np.asarray(MEDIAN_TO_SIGMA * np.fmax(median(sizes), held))
 
 
 def scales(values: Floats, usual: Floats) -> Floats:
@@ -61,6 +64,23 @@ def jumps(values: Floats, limits: Floats) -> Floats:
     lasting = median(windows[..., _SPIKE_REACH:-1]) - before - slope * (apart + _SPIKE_REACH - 1)
     size = np.fmax(np.abs(excess) / 2, np.minimum(np.abs(excess), lasting * np.sign(excess)))
     return np.where(size > limits * np.sqrt(apart), excess, 0.0)
+
+
+def offsets(sizes: Floats, limits: Floats, first: Floats) -> Floats:
+    """Add up the `sizes` of each row's jumps, from its `first` offset.
+
+    Each size has the noise of two samples, so a row that jumps back is put exactly where it was.
+    """
+    total = np.repeat(first[:, None], sizes.shape[1], axis=1)
+    for row, column in np.argwhere(sizes).tolist():
+        offset = total[row, column] + sizes[row, column]
+        total[row, column:] = offset * (abs(offset) > limits[row, column])
+    return total
+
+
+def bridged(present: Mask, longest: int = _SPIKE_REACH) -> Mask:
+    """Return which samples are there, or lie in a gap of no more than `longest`."""
+    return np.asarray(present | ndimage.binary_closing(present, np.ones((1, longest + 1), bool)))
 
 
 def _around(values: Floats, reach: int) -> Floats:

@@ -11,6 +11,7 @@ from pydantic import Field
 from tidwatch.config.array import Array
 from tidwatch.config.section import Section
 from tidwatch.errors import InputError, require
+from tidwatch.science.lofar import directions
 from tidwatch.science.types import Floats
 from tidwatch.sources.products.solutions import Solutions
 from tidwatch.sources.recording import Format, Recording
@@ -23,6 +24,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MJD_1970_S = 40587 * 86400.0
 _LAST_S = 7.3e9  # The year 2200.
 _GROUND_M = (6.3e6, 6.4e6)  # From the Earth's centre, so that other units or frames show.
+_GLITCH_SIGMAS = 5.0  # As in Boyde et al. (2025).
+_UNKNOWN_RAD = np.full(2, np.nan)
 
 
 class Selection(Section):
@@ -50,7 +53,7 @@ def recognises(path: Path) -> bool:
 def read(
     path: Path, solset: str | None = None, soltab: str | None = None, direction: str | None = None
 ) -> Solutions:
-    """Read one direction of one TEC table. Where there is a choice and none is made, the first."""
+    """Read one TEC table, by default the first, and one direction or else the mean of all."""
     try:
         with _open(path) as file:
             return _solutions(_tec_table(file, solset, soltab), direction)
@@ -117,16 +120,14 @@ def _tec_table(file: Any, solset: str | None, soltab: str | None) -> Any:
         wanted = f" at {solset or '*'}/{soltab or '*'}" if solset or soltab else ""
         held = ", ".join(f"{group}/{name} ({kind})" for group, name, kind in tables)
         raise InputError(f"there is no TEC table{wanted}; the file holds {held or 'no tables'}")
-    return file[_first(file, paths, "lofar.solset and lofar.soltab")]
+    if paths[1:]:
+        cure = "choose with lofar.solset and lofar.soltab"
+        _log.warning("%s: reading the first of %s; %s", file.filename, _listed(paths), cure)
+    return file[paths[0]]
 
 
-def _first(node: Any, choices: Sequence[str], setting: str) -> str:
-    if len(choices) > 1:
-        named = ", ".join(choices[:8]) + (", ..." if len(choices) > 8 else "")
-        _log.warning(
-            "%s: reading the first of %s; choose with %s", node.file.filename, named, setting
-        )
-    return choices[0]
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
 
 
 def _solutions(table: Any, direction: str | None) -> Solutions:
@@ -136,39 +137,53 @@ def _solutions(table: Any, direction: str | None) -> Solutions:
             raise InputError(f"{table.name} has no {axis} axis, only {', '.join(axes)}")
     if table["val"].shape != tuple(len(table[axis]) for axis in axes) or not table["val"].size:
         raise InputError(f"{table.name} is empty, or its values do not match its axes")
-    sources = _named(table.parent, "source", "dir")
-    directions = [_text(name) for name in table["dir"][:]] if "dir" in axes else list(sources)[:1]
-    chosen = _direction(table, directions, direction)
-    picks = tuple(directions.index(chosen) if axis == "dir" else slice(None) for axis in axes)
+    times_s = np.asarray(table["time"][:], dtype=float) - _MJD_1970_S
+    if not ((times_s > 0) & (times_s < _LAST_S)).all():
+        raise InputError(f"the times of {table.name} are not seconds of modified Julian date")
+    order = np.argsort(times_s, kind="stable")
+    stations = tuple(_text(name) for name in table["ant"][:])
+
+    sources_rad = _sources_rad(table, axes, direction)
+    slant_tecu = np.array([_slant_tecu(table, axes, index)[:, order] for index in sources_rad])
+    tecu, source_rad = slant_tecu[0], next(iter(sources_rad.values()))
+    if len(sources_rad) > 1:
+        # What is zero throughout was not solved, or is that direction's reference.
+        slant_tecu[~np.nan_to_num(slant_tecu).any(axis=-1)] = np.nan
+        all_rad = np.array(list(sources_rad.values()))
+        tecu, source_rad = directions.mean(slant_tecu, all_rad, _GLITCH_SIGMAS)
+    source = (float(source_rad[0]), float(source_rad[1])) if np.isfinite(source_rad).all() else None
+    return Solutions(stations, _itrf_m(table, stations), source, times_s[order], tecu.T)
+
+
+def _sources_rad(table: Any, axes: Sequence[str], wanted: str | None) -> dict[int, Floats]:
+    """Return the directions to be read, by their place on the axis."""
+    known = _named(table.parent, "source", "dir")
+    names = [_text(each) for each in table["dir"][:]] if "dir" in axes else [*known, ""][:1]
+    only = next(iter(known.values())) if len(known) == 1 else _UNKNOWN_RAD
+    sources_rad = np.array([known.get(name, only) for name in names])
+    if wanted is None:
+        chosen = directions.in_one_field(sources_rad)
+        if far := [name for name, near in zip(names, chosen, strict=True) if not near]:
+            why = f"over {directions.FIELD_DEG:g}° from the rest; choose with lofar.direction"
+            _log.warning("%s: leaving out %s, %s", table.file.filename, _listed(far), why)
+    else:  # DP3 puts brackets around each name.
+        chosen = np.array([name.strip("[]") == wanted.strip("[]") for name in names])
+        if not chosen.any():
+            raise InputError(f"there is no direction '{wanted}'; choose from {', '.join(names)}")
+    return {index: sources_rad[index] for index in np.flatnonzero(chosen).tolist()}
+
+
+def _slant_tecu(table: Any, axes: Sequence[str], direction: int) -> Floats:
+    """Return one direction, shaped (stations, times)."""
+    picks = tuple(direction if axis == "dir" else slice(None) for axis in axes)
     axes = [axis for axis in axes if axis != "dir"]
     values = np.asarray(table["val"][picks], dtype=float)
     solved = np.isfinite(values) & (table["weight"][picks] > 0 if "weight" in table else True)
     # Polarisations and frequencies are so many measurements of one TEC.
     others = tuple(index for index, axis in enumerate(axes) if axis not in ("time", "ant"))
     counts = solved.sum(axis=others)
-    slant_tecu = np.where(solved, values, 0).sum(axis=others) / np.where(counts, counts, np.nan)
-    if axes.index("ant") < axes.index("time"):
-        slant_tecu = slant_tecu.T
-
-    times_s = np.asarray(table["time"][:], dtype=float) - _MJD_1970_S
-    if not ((times_s > 0) & (times_s < _LAST_S)).all():
-        raise InputError(f"the times of {table.name} are not seconds of modified Julian date")
-    order = np.argsort(times_s, kind="stable")
-    stations = tuple(_text(name) for name in table["ant"][:])
-    source = sources.get(chosen, next(iter(sources.values())) if len(sources) == 1 else None)
-    source_rad = None if source is None else (float(source[0]), float(source[1]))
-    return Solutions(
-        stations, _itrf_m(table, stations), source_rad, times_s[order], slant_tecu[order]
-    )
-
-
-def _direction(table: Any, directions: list[str], wanted: str | None) -> str:
-    if wanted is None:
-        return _first(table, directions or [""], "lofar.direction")
-    for name in directions:
-        if name.strip("[]") == wanted.strip("[]"):  # DP3 puts brackets around each name.
-            return name
-    raise InputError(f"there is no direction '{wanted}'; choose from {', '.join(directions)}")
+    tecu = np.where(solved, values, 0).sum(axis=others) / np.where(counts, counts, np.nan)
+    return np.asarray(tecu if axes.index("ant") < axes.index("time") else tecu.T)
 
 
 def _named(solset: Any, table: str, column: str) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.constants import speed_of_light
 
+from tidwatch.science.robust import MEDIAN_TO_SIGMA, median
 from tidwatch.science.types import Floats, Indices, Mask
 from tidwatch.sources.products.rinex.signals import STEP_S, Track
 
@@ -86,7 +87,7 @@ def vertical(
             continue
         first, last_s = arc[:_LEVELLED], of.times_s[arc[-1]]
         phase_tecu, factor = of.phase_tecu[first], to_vertical[first].mean()
-        level_tecu = _median((of.code_tecu[first] - phase_tecu)[None])[0]
+        level_tecu = median((of.code_tecu[first] - phase_tecu)[None])[0]
         level_tecu += lift_tecu(of.times_s[first[-1]])
         if not _PLAUSIBLE_TECU[0] < (phase_tecu.mean() + level_tecu) * factor < _PLAUSIBLE_TECU[1]:
             level_tecu = _TYPICAL_TECU / factor - phase_tecu.mean()
@@ -115,14 +116,14 @@ def _slips(times_s: Floats, tecu: Floats, wide_cycles: Floats) -> Mask:
     waits_s = np.diff(times_s)
     rates = np.diff(tecu) / waits_s
     near = np.delete(_windows(rates, AROUND, AROUND), AROUND, axis=1)
-    usual = _median(near)
+    usual = median(near)
     jumps_tecu = np.abs(rates - usual) * waits_s
     is_lone = jumps_tecu > _LONE * np.nanmax(np.abs(near - usual[:, None]), axis=1) * waits_s
 
     sides = np.split(_windows(wide_cycles, AROUND - 1, AROUND)[:-1], 2, axis=1)
-    before, after = map(_median, sides)
-    scatter = _median(np.abs(np.hstack([sides[0] - before[:, None], sides[1] - after[:, None]])))
-    least = np.maximum(_LEAST_CYCLES, _SIGMAS * 1.48 * scatter)
+    before, after = map(median, sides)
+    scatter = median(np.abs(np.hstack([sides[0] - before[:, None], sides[1] - after[:, None]])))
+    least = np.maximum(_LEAST_CYCLES, _SIGMAS * MEDIAN_TO_SIGMA * scatter)
     wide_steps = np.abs(np.diff(wide_cycles))
     is_shifted = (np.abs(after - before) > least) & (wide_steps > _LEAST_CYCLES)
 
@@ -135,10 +136,3 @@ def _slips(times_s: Floats, tecu: Floats, wide_cycles: Floats) -> Mask:
 def _windows(values: Floats, before: int, after: int) -> Floats:
     padded = np.pad(values, (before, after), constant_values=np.nan)
     return sliding_window_view(padded, before + 1 + after)
-
-
-def _median(rows: Floats) -> Floats:
-    """That of each row's numbers. NumPy's would warn of a row that has none."""
-    ordered, counts = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1, keepdims=True)
-    middle = np.hstack([(counts - 1) // 2, counts // 2])
-    return np.asarray(np.take_along_axis(ordered, middle, axis=1).mean(axis=1))
