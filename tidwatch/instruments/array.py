@@ -13,6 +13,7 @@ from tidwatch.operators.array.search import Search
 from tidwatch.operators.array.sensitivity import Judge
 from tidwatch.operators.array.span import best_wave
 from tidwatch.operators.array.station_quality import Limits, StationQuality
+from tidwatch.operators.array.train_search import Tap, TrainSearch
 from tidwatch.science import geometry
 from tidwatch.science.array import planewave, resolution
 from tidwatch.science.types import Floats
@@ -26,14 +27,22 @@ def _unlimited(_: float | None) -> tuple[float, float]:
     return 0.0, math.inf
 
 
-def array_detector(array: Array, limits: Limits = _unlimited) -> Operator:
+def array_detector(
+    array: Array, limits: Limits = _unlimited, also: Sequence[Operator] = ()
+) -> Operator:
     """Return the steps from one array's observations to its detections."""
     return Chain(
         _traces(limits),
         Judge(array.false_alarms_per_day, limits),
         Search(),
+        *also,
         Detect(array.false_alarms_per_day, array.watch_points, limits),
     )
+
+
+def height_detector(array: Array) -> Operator:
+    """Return the same for heights, which ionosondes give too seldom to correlate weak waves."""
+    return Chain(Tap(), array_detector(array, also=[TrainSearch()]))
 
 
 def array_measure(

@@ -11,7 +11,7 @@ from tidwatch.config.array import Array, Table
 from tidwatch.config.places import Position
 from tidwatch.config.section import Positive, Section
 from tidwatch.errors import InputError
-from tidwatch.instruments.array import array_detector, array_measure, check_shape
+from tidwatch.instruments.array import array_measure, check_shape, height_detector
 from tidwatch.instruments.base import Instrument, Places, Scenario
 from tidwatch.operators.codar.dechirp import Dechirp
 from tidwatch.operators.codar.heights import Heights, Link
@@ -203,7 +203,7 @@ FORMAT = Format("codar-sounder JSON lines", codarsounder.recognises, _read_sound
 INSTRUMENT = Instrument(
     "codar",
     QUANTITY,
-    array_detector,
+    height_detector,
     array_measure,
     check=check_shape,
     scenarios={"codar": _sweeps, "codar-heights": _heights},

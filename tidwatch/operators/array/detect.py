@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from tidwatch.operators.array.event_track import (
     slowness_of,
 )
 from tidwatch.operators.array.station_quality import Limits
+from tidwatch.operators.array.train_search import Found
+from tidwatch.operators.array.train_track import TrainTrack
 from tidwatch.operators.describe import FASTEST_M_S
 from tidwatch.operators.lifecycle import Detections, Rejection
 from tidwatch.science import geometry
@@ -32,12 +35,15 @@ _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
 AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
 _FASTEST_FIT_M_S = 2 * FASTEST_M_S  # Common motion of a wave's own size doubles its speed in a fit.
 _KEEPS_ALIVE = 300.0  # A known wave needs less proof: its velocity and period are not searched for.
+_OVER_REST = 5.0  # A train's log likelihood over simultaneous motion's: about 100 to 1.
+_IN_EACH_HALF = 0.1  # Of a train's log likelihood. Dawn and dusk give one swing, and no more.
+_LIKELIER_THAN_NOT = 0.5  # More would leave a handful of ionosondes with few alerts.
 
 
 class Detect(Operator):
     """Passes each `Slowness` on, and yields `Detections` for each frame of traces. No delay."""
 
-    accepts = (Slowness, Traces)
+    accepts = (Slowness, Found, Traces)
 
     def __init__(
         self,
@@ -48,8 +54,14 @@ class Detect(Operator):
         self._limit, self._watch_points = limit_per_day, watch_points
         self._limits = limits
         self._fits: list[Slowness] = []
+        self._trains: list[Found] = []
 
-    def process(self, record: Slowness | Traces) -> Iterator[Slowness | Rejection | Detections]:
+    def process(
+        self, record: Slowness | Found | Traces
+    ) -> Iterator[Slowness | Rejection | Detections]:
+        if isinstance(record, Found):
+            self._trains.append(record)
+            return
         if isinstance(record, Slowness):
             self._fits.append(record)
             yield record
@@ -57,13 +69,22 @@ class Detect(Operator):
         fits, self._fits = sorted(self._fits, key=false_alarms_per_day), []
         strong = [fit for fit in fits if fit.noise_per_day <= _KEEPS_ALIVE * self._limit]
         found = [Detection(fit, self._kind(fit)) for fit in strong]
-        yield Detections(record.time_s, found, record, self._start)
+        trains, self._trains = self._trains, []
+        yield Detections(record.time_s, [*found, *trains], record, self._start)
         if fits and not strong:
             yield self._rejection(fits[0], record)
 
     def _start(
-        self, detection: Detection, traces: Traces, tracks: Sequence[ArrayTrack]
-    ) -> Iterator[ArrayTrack | Rejection | Detection]:
+        self,
+        detection: Detection | Found,
+        traces: Traces,
+        tracks: Sequence[ArrayTrack | TrainTrack],
+    ) -> Iterator[ArrayTrack | TrainTrack | Rejection | Detection]:
+        if isinstance(detection, Found):
+            start_s = detection.time_s + detection.train.span_s[0]
+            if not any(each.holds(detection.train.period_s, start_s) for each in tracks):
+                yield self._train(detection, traces)
+            return
         fit, kind = detection
         if kind is None:
             yield self._rejection(fit, traces)
@@ -75,7 +96,7 @@ class Detect(Operator):
             yield new
             return
         # Before an alert goes out, the full measurement must bear the detection out.
-        if any(new.repeats(old, traces) for old in tracks if old.is_within(fit, traces)):
+        if any(_repeats(new, fit, old, traces) for old in tracks):
             return
         if new.gone_s(traces) > QUIET_PERIODS * new.period_s:
             yield self._rejection(fit, traces, "it had passed by the time that it stood out")
@@ -85,6 +106,26 @@ class Detect(Operator):
             yield self._rejection(fit, traces, because)
         else:
             yield new
+
+    def _train(self, found: Found, traces: Traces) -> TrainTrack | Rejection:
+        new, train, per_day = (
+            TrainTrack(found, self._watch_points),
+            found.train,
+            found.false_alarms_per_day,
+        )
+        doubts = {
+            describe.like_noise(per_day, self._limit): per_day > self._limit,
+            "its lags cannot be told from zero": train.over_rest < _OVER_REST
+            or train.velocity.speed_m_s > FASTEST_M_S,
+            "it is only one swing": train.in_each_half < _IN_EACH_HALF * train.clarity,
+            "another velocity fits as well": train.share < _LIKELIER_THAN_NOT,
+            "its direction is too vague": (train.velocity.azimuth_error_deg or 0) >= _VAGUEST_DEG,
+        }
+        if because := next((each for each, applies in doubts.items() if applies), None):
+            return Rejection(
+                found.time_s, per_day, because, partial(new.measurement, traces, (), last=True)
+            )
+        return new
 
     def _rejection(self, fit: Slowness, traces: Traces, because: str = "") -> Rejection:
         def measure() -> Event | None:
@@ -115,6 +156,12 @@ def weakness(fit: Slowness, limit_per_day: float) -> str | None:
     if fit.noise_per_day > limit_per_day:
         return describe.like_noise(false_alarms_per_day(fit), limit_per_day)
     return "its lags cannot be told from zero" if fit.zero_lag_per_day > limit_per_day else None
+
+
+def _repeats(new: ArrayTrack, fit: Slowness, old: ArrayTrack | TrainTrack, traces: Traces) -> bool:
+    if isinstance(old, TrainTrack):
+        return old.holds(new.period_s, new.draft.start_s)
+    return old.is_within(fit, traces) and new.repeats(old, traces)
 
 
 def _too_fast(new: ArrayTrack, fit: Slowness) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from tidwatch.stream.records import Event, Kind, Slowness, Traces
 
 QUIET_PERIODS = 1.25  # A whole cycle without the wave, and a margin for a rough period.
 _FADING_PERIODS = 0.4  # More than a wave's last sign lags while it goes on.
-_SAME_PERIOD = 1.7  # The ratio of neighbouring bands; closer periods cannot be told apart.
+SAME_PERIOD = 1.7  # The ratio of neighbouring bands; closer periods cannot be told apart.
 _NEARBY_PERIOD = 3.0  # A strong wave leaks about two bands away.
 _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
@@ -73,7 +73,9 @@ class ArrayTrack(EventTrack):
         """The youngest wave is first, or an older one would grow into it."""
         return self.kind == "simultaneous", -self._begun_s
 
-    def claim(self, detection: Detection, frame: Traces) -> Detection | None:
+    def claim(self, detection: object, frame: Traces) -> object:
+        if not isinstance(detection, Detection):
+            return detection
         if self._is_onset_of(*detection):
             self.period_s, self._best, self._held_s = detection.fit.period_s, detection.fit, None
             self.slowness_s_m = slowness_of(detection.fit)
@@ -85,7 +87,7 @@ class ArrayTrack(EventTrack):
             self._see(*detection)
         return None
 
-    def refit(self, frame: Traces, others: Sequence[Self], *, last: bool) -> bool:
+    def refit(self, frame: Traces, others: Sequence[object], *, last: bool) -> bool:
         if last or frame.time_s - self.measured_s >= max(self.period_s / 2, _SHORTEST_REFIT_S):
             self._fit(frame)
             self._fading = self.quiet_s(frame) > _FADING_PERIODS * self.period_s
@@ -102,16 +104,22 @@ class ArrayTrack(EventTrack):
     def is_fading(self, frame: Traces) -> bool:
         return self._fading
 
-    def measurement(self, frame: Traces, others: Sequence[Self], *, last: bool) -> Event | None:
+    def measurement(self, frame: Traces, others: Sequence[object], *, last: bool) -> Event | None:
         if self.kind == "simultaneous":
             # Where its lags cannot yet be told from zero, a wave passes for simultaneous.
-            leak = not self.event and any(map(self._is_leak_of, others))
+            waves = (each for each in others if isinstance(each, ArrayTrack))
+            leak = not self.event and any(map(self._is_leak_of, waves))
             return None if leak or not (last or self.found.cycles > _PROVEN_PERIODS) else self.draft
         if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
             return replace(self._motion, flags=(*self._motion.flags, "retracted"))
         self._has_alerted |= self.draft.is_alert
         retracted = self._has_alerted and not self.draft.is_alert
         return replace(self.draft, flags=(*self.draft.flags, *["retracted"] * retracted))
+
+    def holds(self, period_s: float, start_s: float) -> bool:
+        """Return whether motion of some period, which began at some time, is this wave's."""
+        alike = self.kind != "simultaneous" and _ratio(self.period_s, period_s) < SAME_PERIOD
+        return alike and (self.ended_s is None or start_s < self.end_s)
 
     def is_within(self, fit: Slowness, traces: Traces) -> bool:
         """Return whether a fit's window can hold any of this wave."""
@@ -122,7 +130,7 @@ class ArrayTrack(EventTrack):
     def _is_onset_of(self, fit: Slowness, kind: Kind | None) -> bool:
         """Return whether this was only how a clear, slower wave set in, seen in a quicker band."""
         going = self.ended_s is None and self.kind == kind == "tid"
-        slower = fit.period_s > _SAME_PERIOD * self.period_s
+        slower = fit.period_s > SAME_PERIOD * self.period_s
         clearer = self.found.coherence < _ONSET_COHERENCE and fit.coherence > _CLEAR_COHERENCE
         turn_deg = geometry.turn_deg(
             self.draft.azimuth_deg or 0, geometry.velocity(slowness_of(fit))[1]
@@ -134,7 +142,7 @@ class ArrayTrack(EventTrack):
         """Return whether a fit explains the same motion better, so that this was its alias."""
         going = self.ended_s is None and self.kind == kind == "tid"
         overlaps = fit.time_s - fit.window_s < self._best.time_s - self._best.window_s / 2
-        same = overlaps and _ratio(self.period_s, fit.period_s) < _SAME_PERIOD
+        same = overlaps and _ratio(self.period_s, fit.period_s) < SAME_PERIOD
         better = self._false_alarms(fit) < self._false_alarms(self._best)
         return going and same and better and not self._seen_at.isdisjoint(fit.stations)
 
@@ -148,7 +156,7 @@ class ArrayTrack(EventTrack):
         simultaneous = self.kind == "simultaneous"
         if kind == "tid":  # A wave of many periods beats, and a lull in one band is not its end.
             self._lasted_s = max(self._lasted_s, fit.time_s - fit.window_s - fit.band_s)
-        if not simultaneous and _ratio(self.period_s, fit.period_s) >= _SAME_PERIOD:
+        if not simultaneous and _ratio(self.period_s, fit.period_s) >= SAME_PERIOD:
             return
         self.seen_s = fit.time_s
         self._seen_at |= set(fit.stations)
@@ -184,7 +192,7 @@ class ArrayTrack(EventTrack):
             return False
         overlaps = self.draft.start_s + self.period_s < old.end_s and self._seen_at & old._seen_at
         alike = _intervals_overlap(self.found.velocity, old.found.velocity)
-        if (overlaps or alike) and _ratio(self.period_s, old.period_s) < _SAME_PERIOD:
+        if (overlaps or alike) and _ratio(self.period_s, old.period_s) < SAME_PERIOD:
             return True
         return old._travels_as(self.slowness_s_m, self.period_s, self.draft.stations, traces)
 
@@ -193,7 +201,7 @@ class ArrayTrack(EventTrack):
         apart = _ratio(self.period_s, other.period_s)
         dwarfed = apart < _NEARBY_PERIOD and 3 * self.found.amplitude < other.found.amplitude
         overlaps = self.draft.start_s < other.end_s and other.draft.start_s < self.end_s
-        return other.kind != "simultaneous" and overlaps and (dwarfed or apart < _SAME_PERIOD)
+        return other.kind != "simultaneous" and overlaps and (dwarfed or apart < SAME_PERIOD)
 
     def gone_s(self, traces: Traces) -> float:
         """Return how long ago the last of this wave came through the filters."""
