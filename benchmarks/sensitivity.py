@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from benchmarks import _scoring, real_noise
+from benchmarks import _real, _scoring, gnss, real_noise
 from benchmarks._measure import print_table, real_data
 from tidwatch.config.array import Array
 from tidwatch.instruments.base import instruments
 from tidwatch.operators.describe import with_p_value
-from tidwatch.science import geometry
 from tidwatch.service.detect import replay
 from tidwatch.service.options import Options
 from tidwatch.service.replay import Inputs
@@ -21,7 +19,6 @@ from tidwatch.sim.doppler import nights
 from tidwatch.sim.doppler.untidy import ARRAY
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.sounding import networks
-from tidwatch.sources.recording import Recording, open_recording
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Observation
 
@@ -29,14 +26,8 @@ _Rows = Sequence[Observation]
 _ARRAY = Array(name=ARRAY)
 
 
-@cache
-def _file(name: str) -> _Rows:
-    feeds = open_recording(Recording(path=real_data() / name), _ARRAY)
-    return [row for feed in feeds for row in feed.records() if isinstance(row, Observation)]
-
-
 def _part_of(name: str, hours: float, seed: int) -> _Rows:
-    rows = _file(name)
+    rows = _real.rows(name)
     start_s = np.random.default_rng(seed).uniform(rows[0].time_s, rows[-1].time_s - 3600 * hours)
     return [row for row in rows if 0 <= row.time_s - start_s < 3600 * hours]
 
@@ -55,20 +46,9 @@ SIMULATED: dict[str, Callable[[int], _Rows]] = {
 REAL: dict[str, Callable[[int], _Rows]] = {
     "Real: WWV at 10 MHz": lambda seed: real_noise.in_traces(10e6, 0, seed).observations,
     "Real: ionosondes' hmF2": partial(_part_of, "ionosondes-2011-01-04/hmf2.csv", 24),
+    "Real: GNSS on Hawaii": gnss.shifted,
     "Real: LOFAR": partial(_part_of, "lofar-2014-08-10/bootes-dtec.h5", 3),
 }
-
-
-def _planted(rows: _Rows, wave: Wave, amplitude: float) -> list[Observation]:
-    times_s, places_deg = np.array([r.time_s for r in rows]), [(r.lat_deg, r.lon_deg) for r in rows]
-    positions_m = geometry.project(places_deg, geometry.centre(places_deg))
-    added = wave.shape(*positions_m.T, times_s)
-    if instruments()[rows[0].quantity].quantity.differential:
-        # Speeds are against the line of sight, and values against the first station.
-        _, first, epoch = np.unique(times_s, return_index=True, return_inverse=True)
-        added = wave.shape(*(positions_m - positions_m[first][epoch]).T, times_s)
-        added -= added[first][epoch]
-    return [replace(r, value=r.value + amplitude * a) for r, a in zip(rows, added, strict=True)]
 
 
 def _trial(name: str, seed: int) -> tuple[bool, bool] | None:
@@ -84,7 +64,9 @@ def _trial(name: str, seed: int) -> tuple[bool, bool] | None:
     wave = Wave(*travel, stated.period_s, 0.0, start_s, phase=random.uniform(0, math.tau))
 
     def is_found(share: float) -> bool:
-        alerts = _scoring.alerts([Feed.of(name, _planted(rows, wave, share * stated.amplitude))])
+        alerts = _scoring.alerts(
+            [Feed.of(name, _real.planted(rows, wave, share * stated.amplitude))]
+        )
         return any(_scoring.finds(event, wave) for event in alerts)
 
     return is_found(1.0), is_found(0.5)

@@ -1,4 +1,4 @@
-"""The N-D periodogram: its speed, what it recovers, how often noise fools it, and Tohoku.
+"""The N-D periodogram: its speed, what it recovers, and how often noise fools it.
 
 Name parts to run only those, as in ``python -m benchmarks.waves speed noise``.
 """
@@ -14,11 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks._measure import cpu_s, heap_mb, print_table, real_data
+from benchmarks._measure import cpu_s, heap_mb, print_table
 from tidwatch.config.array import Array
 from tidwatch.instruments.sounding import Sounding, sample_set
 from tidwatch.operators.sounding.windows import columns
-from tidwatch.science import geometry
 from tidwatch.science.sounding import published
 from tidwatch.science.sounding.grid import PAPER, cells_at, default_grid
 from tidwatch.science.sounding.periodogram import periodogram
@@ -26,8 +25,6 @@ from tidwatch.science.sounding.search import P_VALUE, search
 from tidwatch.service.wiring import detectors
 from tidwatch.sim.ionosphere import Ionosphere
 from tidwatch.sim.sounding.networks import CENTRE_DEG, SITES_DEG, Ionosondes, Receivers, papers_wave
-from tidwatch.sources.products import madrigal
-from tidwatch.sources.recording import Recording
 from tidwatch.sources.tables import table
 from tidwatch.stream.records import Event
 
@@ -163,33 +160,8 @@ def stream() -> None:
     print(f"Four days of noise: {len(events(quiet))} events.\n")
 
 
-def tohoku() -> None:
-    if not (folder := real_data()):
-        return
-    lines = []
-    for count in (3, 41):
-        path = folder / "formats" / f"madrigal-los-tohoku-{count}-receivers.csv"
-        [feed] = madrigal.read(Recording(path=path), Array(name="a"))
-        table = columns(row for batch in feed.batches for row in batch)
-        east_m, north_m = geometry.project(table.places_deg, (38.3, 142.4)).T
-        for added_tecu in (0.0, 0.2):
-            along_m = (east_m + north_m) / math.sqrt(2)
-            table.values[:] += added_tecu * np.cos(
-                2 * np.pi * (along_m / 300 - table.times_s) / 600
-            )
-            samples = sample_set(table, "tec_tecu", Sounding())
-            found = [
-                f"{w.period_s:.0f} s, {w.speed_m_s or math.inf:.0f} m/s towards "
-                f"{w.azimuth_deg or math.nan:.0f}°, {w.amplitude:.2f} TECU, p = {w.p_value:.1g}"
-                for w in search(samples, default_grid(samples), 0.5)
-            ]
-            lines.append([f"{count} receivers", added_tecu, "; ".join(found) or "none"])
-    print("A wave of 600 s at 300 m/s towards 45° is added to each file in turn.\n")
-    print_table(["File", "Added, TECU", "Waves with p up to 0.5"], lines)
-
-
 def main() -> None:
-    for part in (speed, recovery, noise, stream, tohoku):
+    for part in (speed, recovery, noise, stream):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
 

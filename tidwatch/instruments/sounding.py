@@ -27,7 +27,7 @@ from tidwatch.stream.quantity import Quantity
 from tidwatch.stream.records import Event, Observation, Span
 
 LOG_DENSITY = Quantity("log_density", "dex", "log density", hours=16)
-TEC = Quantity("tec_tecu", "TECU", "TEC", hours=4)
+TEC = Quantity("tec_tecu", "TECU", "TEC", hours=4, on_arcs=True)
 _SHORTEST_TID_S = 600.0  # Near the buoyancy period in the F region, below which none travels.
 
 

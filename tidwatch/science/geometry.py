@@ -78,6 +78,17 @@ def project(places_deg: ArrayLike, centre_deg: Place) -> Floats:
     return np.asarray(EARTH_RADIUS_M * local[..., :2] / np.sinc(angle / np.pi)[..., None])
 
 
+def unproject(position_m: Floats, centre_deg: Place) -> Place:
+    """Return the place that `project` puts so many metres east and north of a centre."""
+    lat, lon = centre_deg
+    axes = _unit_vectors([(0.0, lon + 90), (lat + 90, lon), (lat, lon)])
+    angle = math.hypot(*position_m) / EARTH_RADIUS_M
+    x, y, z = (
+        np.append(position_m / EARTH_RADIUS_M * np.sinc(angle / np.pi), math.cos(angle)) @ axes
+    )
+    return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+
+
 def distance_m(first_deg: Place, second_deg: Place) -> float:
     """Return the great-circle distance between two places."""
     return math.hypot(*project(first_deg, second_deg))

@@ -112,8 +112,11 @@ class Coverage:
 
     def _summary(self, name: str, heard: _Heard) -> Summary:
         instrument = heard.instrument or Instrument
+        away = (
+            "out of view" if heard.instrument and heard.instrument.quantity.on_arcs else "no data"
+        )
         absences = {
-            station: _NO_CARRIER if any(_is_of(r, station) for r in self._receivers) else "no data"
+            station: _NO_CARRIER if any(_is_of(r, station) for r in self._receivers) else away
             for station in heard.usage.places_deg
         }
         ends_s = heard.usage.ends_s or self._span_s

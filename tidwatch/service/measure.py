@@ -25,6 +25,7 @@ _SAME_PERIOD, _SAME_WAY_DEG = 1.7, 30.0  # As far as two fits of one wave may di
 _NO_ALERT = {
     "simultaneous": "it is too fast to be told from simultaneous motion",
     "terminator": "it keeps pace with dawn or dusk",
+    "disturbed": "it explains little of the disturbance that it is part of",
     "tid": "it is smaller than the floor that is set for alerts",
 }
 
@@ -92,6 +93,8 @@ def _judged(wave: Event, detected: Sequence[Event]) -> Event:
 def _is_same(wave: Event, event: Event) -> bool:
     overlaps = event.start_s < (wave.end_s or 0) and wave.start_s < (event.end_s or event.time_s)
     alike = 1 / _SAME_PERIOD < (event.period_s or 1) / (wave.period_s or 1) < _SAME_PERIOD
+    if event.kind == "disturbed":
+        return overlaps
     if wave.azimuth_deg is None or event.azimuth_deg is None:
         return overlaps and alike and not event.is_alert
     turn_deg = geometry.turn_deg(wave.azimuth_deg, event.azimuth_deg)

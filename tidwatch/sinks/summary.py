@@ -4,6 +4,11 @@ from tidwatch.stream.records import Event
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _WINDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
+_NAMES = {
+    "simultaneous": "simultaneous motion",
+    "terminator": "terminator wave",
+    "disturbed": "disturbance",
+}
 
 
 def compass(azimuth_deg: float) -> str:
@@ -15,9 +20,7 @@ def name(event: Event) -> str:
     """Return what an event is, such as "medium-scale TID"."""
     if event.kind == "tid":
         return f"{event.scale}-scale TID" if event.scale else "TID"
-    if event.kind == "candidate":
-        return "candidate"
-    return "simultaneous motion" if event.kind == "simultaneous" else "terminator wave"
+    return _NAMES.get(event.kind, event.kind)
 
 
 def heading(event: Event) -> str:

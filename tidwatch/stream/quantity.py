@@ -12,6 +12,7 @@ class Quantity:
 
     Figures call it `label`, and the live page holds `hours` of it: some ten of its usual
     periods. A `differential` one is measured against a reference, so its lags mean nothing.
+    Stations `on_arcs` are lines of sight, which rise, cross the sky and set.
     """
 
     name: str
@@ -21,6 +22,7 @@ class Quantity:
     at_fixed_points: bool = False
     differential: bool = False
     shown_in_thousandths: bool = False
+    on_arcs: bool = False
 
 
 @cache

@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Kind = Literal["tid", "simultaneous", "terminator", "candidate"]
+Kind = Literal["tid", "simultaneous", "terminator", "disturbed", "candidate"]
 Status = Literal["started", "updated", "ended"]
 Span = tuple[float, float]  # From one event time to another.
 

@@ -36,7 +36,7 @@ _RELAPSE_S = 3600.0  # A link that fades all night then takes a dozen lines, not
 
 def sentence(event: Event) -> str:
     """Describe an event in one line."""
-    what = "TID" if event.kind == "tid" else f"{event.kind} motion"
+    what = {"tid": "TID", "disturbed": "disturbance"}.get(event.kind, f"{event.kind} motion")
     parts = [f"{utc.iso(event.time_s)} {event.array}: {what} {event.status}"]
     if event.speed_m_s is not None:
         speed = text.speed(event.speed_m_s, event.speed_interval_m_s)
@@ -46,7 +46,7 @@ def sentence(event: Event) -> str:
         parts.append(f"period {text.duration(event.period_s)}")
     if carriers := text.carriers(event):
         parts.append(f"on {carriers}")
-    return ", ".join([*parts, *event.flags])
+    return ", ".join([*parts, *text.disturbance(event), *event.flags])
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -184,7 +184,7 @@ def _row(event: Event) -> list[str]:
         text.amplitude(event),
         text.UNKNOWN if false_alarms is None else f"{false_alarms:.1g}",
         text.carriers(event) or text.UNKNOWN,
-        " ".join(event.flags),
+        ", ".join(filter(None, [*text.disturbance(event), " ".join(event.flags)])),
     ]
 
 

@@ -90,3 +90,15 @@ def lateness(event: Event) -> list[str]:
         "either its clock is wrong, or its position"
         for name, offset in offsets.items()
     ]
+
+
+def disturbance(event: Event) -> list[str]:
+    """Return what is known of a `disturbed` event's size and source."""
+    parts = []
+    if ratio := event.details.get("over_background"):
+        parts.append(f"{ratio:.0f} times the background")
+    if source := event.details.get("source"):
+        lat_deg, lon_deg = source["lat_deg"], source["lon_deg"]
+        place = f"{abs(lat_deg):.1f}° {'NS'[lat_deg < 0]} {abs(lon_deg):.1f}° {'EW'[lon_deg < 0]}"
+        parts.append(f"circles around {place} ±{source['error_km']:.0f} km")
+    return parts

@@ -37,6 +37,15 @@ def test_an_arc_ends_at_a_gap_a_slip_or_a_leap():
     assert (arcs.split(np.zeros(40, int), times_s, places_km, values, 30) == step // 10).all()
 
 
+@pytest.mark.parametrize("slip_tecu", [0.0, 0.4])
+def test_a_steep_wave_is_no_slip_and_a_small_slip_beside_it_is(slip_tecu):
+    step = np.arange(120)
+    values = 5 * np.sin(step * np.pi / 4) * np.exp(-(((step - 40) / 8) ** 2))
+    values += np.random.default_rng(0).normal(0, 0.01, 120) + slip_tecu * (step >= 90)
+    numbers = arcs.split(0 * step, 30.0 * step, np.c_[step, step], values, 30)
+    assert (numbers == (step >= 90) * bool(slip_tecu)).all()
+
+
 def test_thinning_keeps_whole_arcs_evenly_sampled():
     numbers = np.repeat(np.arange(100), 30)
     counts = np.bincount(numbers[arcs.thinned(numbers, 3, 500)])

@@ -5,8 +5,11 @@ import pytest
 
 from tests.samples import night, ring, write_table
 from tests.views.web.pages import START_S, texts, tid, wave_over
+from tidwatch.sim.ionosphere import Ionosphere, Wave
+from tidwatch.sim.sounding.networks import TECU_PER_M, Receivers
 from tidwatch.views.summary import Summary
-from tidwatch.views.web import climate, report
+from tidwatch.views.web import climate, keograms, report
+from tidwatch.views.web.snapshot import Snapshot
 
 
 def drawn(store, events):
@@ -107,3 +110,19 @@ def test_a_report_on_recordings_keeps_to_its_size(store, monkeypatch):
     page = report.report(store, events, lambda _: None, [summary])
     assert len(page) < 0.65 * whole
     assert re.search(rb"[1-7] of 8 have a figure", page)
+
+
+def test_tec_gets_keograms_in_which_the_bands_travel_with_the_wave(store):
+    wave = Wave(200.0, 0.0, 1200.0, 0.5 / TECU_PER_M, START_S - 1e4, cycles=100)
+    sky = Ionosphere((40, -100), START_S, 3 * 3600, (wave,))
+    store.append(Receivers(sky, count=20, noise_tecu=0.01).observations("a"))
+    where = {"lat_deg": 40.0, "lon_deg": -100.0}
+    event = tid(unit="TECU", speed_m_s=200.0, azimuth_deg=0.0, period_s=1200.0, details=where)
+    titles = texts(drawn(store, [event]), "h3")
+    assert titles[1:4] == [
+        f"Keogram {each}" for each in ("along the wave", "in latitude", "in longitude")
+    ]
+    snapshot = Snapshot.read(store, "a", sky.span_s)
+    columns, places_deg, values = keograms._detrended(snapshot, 1200.0)
+    planted = TECU_PER_M * sky.lift_m(places_deg, snapshot.grid_s[columns.astype(int)])
+    assert np.corrcoef(values, planted)[0, 1] > 0.9

@@ -6,11 +6,14 @@ from functools import partial
 
 from tidwatch.errors import InputError
 from tidwatch.operators import describe
-from tidwatch.operators.lifecycle import Detections, Rejection
+from tidwatch.operators.lifecycle import Detections, EventTrack, Rejection
+from tidwatch.operators.sounding.disturbance_track import DisturbanceTrack
 from tidwatch.operators.sounding.event_track import Frame, SoundingTrack, described
 from tidwatch.operators.sounding.sensitivity import sensitivities
 from tidwatch.operators.sounding.windows import Window
 from tidwatch.science import geometry
+from tidwatch.science.sounding import disturbance, packets
+from tidwatch.science.sounding.disturbance import Disturbance
 from tidwatch.science.sounding.grid import Grid
 from tidwatch.science.sounding.samples import Columns, SampleSet, TooFewError
 from tidwatch.science.sounding.search import search
@@ -22,6 +25,7 @@ from tidwatch.stream.records import Record, Sensitivity, Silence
 _MOST_PEAKS = 4  # Each costs a scan of the whole grid, in every window.
 _JUDGED_EVERY_S = 3600.0  # The noise changes little sooner.
 _KEEPS_ALIVE = 0.05  # A known wave needs only the usual p-value, with no allowance for the day.
+_EXPLAINS = 0.75  # The coherence of a wave that accounts for a disturbance. Tohoku's reach 0.66.
 
 
 class Detect(Operator):
@@ -58,7 +62,7 @@ class Detect(Operator):
             samples, grid = self._prepare(record.table, record.quantity)
             if not samples.spans_a_plane:
                 raise TooFewError("too few stations, or stations in a line")
-            frame, waves = Frame(record, samples), search(samples, grid, _KEEPS_ALIVE, _MOST_PEAKS)
+            frame, found = Frame(record, samples), _found(samples, grid)
             p_value = self._limit / record.searches_per_day
             self._unjudged = sensitivities(record, samples, grid, p_value)
         except InputError as error:
@@ -66,11 +70,11 @@ class Detect(Operator):
             if isinstance(error, TooFewError) and not self._begun:
                 self._warming = [replace(health, state=str(error))]
                 return
-            frame, waves = Frame(record, None), []
+            frame, found = Frame(record, None), []
             health = replace(health, state=str(error).partition(":")[0])
         self._begun, self._warming = True, []
         yield from self._reporter.news(health)
-        yield Detections(record.time_s, waves, frame, self._start)
+        yield Detections(record.time_s, found, frame, self._start)
         if record.end_s // _JUDGED_EVERY_S != self._judged_s // _JUDGED_EVERY_S:
             yield from self._unjudged
         self._judged_s = record.end_s
@@ -78,10 +82,35 @@ class Detect(Operator):
     def finish(self) -> list[Record]:
         return [*self._warming, *self._unjudged]
 
-    def _start(self, wave: Wave, frame: Frame, _: object) -> Iterator[SoundingTrack | Rejection]:
-        if (per_day := (wave.p_value or 0) * frame.window.searches_per_day) <= self._limit:
-            yield SoundingTrack(wave, frame, self._watch_points)
+    def _start(
+        self, found: Wave | Disturbance, frame: Frame, _: object
+    ) -> Iterator[EventTrack | Rejection]:
+        if isinstance(found, Disturbance):
+            yield DisturbanceTrack(found, frame)
+            return
+        measure = partial(described, found, frame, self._watch_points)
+        if (per_day := (found.p_value or 0) * frame.window.searches_per_day) > self._limit:
+            yield Rejection(
+                frame.window.time_s, per_day, describe.like_noise(per_day, self._limit), measure
+            )
+        elif found.ambiguous and frame.samples and frame.samples.on_arcs:
+            # The pierce points move, so that a later window tells the aliases apart.
+            yield Rejection(frame.window.time_s, per_day, "another velocity fits as well", measure)
         else:
-            because = describe.like_noise(per_day, self._limit)
-            measure = partial(described, wave, frame, self._watch_points)
-            yield Rejection(frame.window.time_s, per_day, because, measure)
+            yield SoundingTrack(found, frame, self._watch_points)
+
+
+def _found(samples: SampleSet, grid: Grid) -> list[Wave | Disturbance]:
+    if not samples.on_arcs:
+        return [*search(samples, grid, _KEEPS_ALIVE, _MOST_PEAKS)]
+    waves = [wave for wave, _ in packets.search(samples, grid, _MOST_PEAKS)]
+    if unrest := disturbance.find(samples):
+        # A plane fits a part of any front, so a wave must then explain most of what is there.
+        since = [w for w in waves if w.span_s and w.span_s[1] > unrest.start_s]
+        if unrest.source or all((wave.coherence or 0) < _EXPLAINS for wave in since):
+            return [unrest, *(w for w in waves if w not in since and _is_alive(w))]
+    return [*filter(_is_alive, waves)]
+
+
+def _is_alive(wave: Wave) -> bool:
+    return (wave.p_value or 0) <= _KEEPS_ALIVE

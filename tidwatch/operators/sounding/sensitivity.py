@@ -1,5 +1,6 @@
 """Works out how large a wave a window's search would find."""
 
+import math
 from collections.abc import Iterator
 
 from tidwatch.operators.describe import resolved_speeds_m_s
@@ -26,4 +27,5 @@ def sensitivities(
                 samples, grid, p_value, period_s, speeds_m_s[1] * period_s / 1e3
             )
             span_s = window.time_s, samples.span_s[0]
-            yield Sensitivity(window.array, *span_s, period_s, _MARGIN * least, speeds_m_s)
+            if math.isfinite(least):
+                yield Sensitivity(window.array, *span_s, period_s, _MARGIN * least, speeds_m_s)

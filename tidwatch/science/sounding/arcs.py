@@ -5,13 +5,15 @@ import math
 import numpy as np
 from scipy import sparse
 
+from tidwatch.science.robust import median
 from tidwatch.science.sounding.background import Matrix
 from tidwatch.science.types import Floats, Indices, Mask
 
 _BRIDGED_S = 300.0  # Less would cut arcs at brief dropouts; more could hide a cycle slip.
 _FASTEST_KM_S = 1.0  # No pierce point of a navigation satellite moves faster.
-_SLIP_TECU = 1.0  # Less would cut quiet arcs at a steep wave; a smaller slip is missed.
-_SLIP_STEPS = 15.0  # A slip is also this many typical steps, so that noisy arcs stay whole.
+_SLIP_TECU = 0.2  # A cycle on both carriers, at 20° of elevation. No slip is smaller.
+_SLIP_OVER_NEIGHBOURS = 8.0  # However steep a wave is, each step is much like those beside it.
+_NEIGHBOURS = 4  # Steps on each side.
 _TERMS = 3  # A parabola follows an arc's bend. More terms would follow the wave too.
 _MOST_LAGS = 120  # Bounds the matrix for fast cadences. It is an hour at 30 s.
 _BLOCK = 2048  # Rows at a time, which keeps the working arrays to a few megabytes.
@@ -45,15 +47,26 @@ def split(
     lines: Indices, times_s: Floats, places_km: Floats, values: Floats, cadence_s: float
 ) -> Indices:
     """Number the arcs. One ends at a gap, a cycle slip, or a leap of the pierce point."""
-    waits_s, steps = np.diff(times_s), np.abs(np.diff(values))
+    waits_s = np.diff(times_s)
     broken = (
         (np.diff(lines) != 0)
         | (waits_s > max(_BRIDGED_S, 3.5 * cadence_s))
         | (np.hypot(*np.diff(places_km, axis=0).T) > _FASTEST_KM_S * waits_s)
     )
-    if not broken.all():
-        broken |= steps > max(_SLIP_TECU, _SLIP_STEPS * float(np.median(steps[~broken])))
-    return np.append(0, broken.cumsum())
+    return np.append(0, (broken | _slips(np.diff(values), waits_s, broken)).cumsum())
+
+
+def _slips(steps: Floats, waits_s: Floats, broken: Mask) -> Mask:
+    """Return which steps stand alone among the unbroken ones around them."""
+    rows = np.arange(len(steps))[:, None] + np.r_[-_NEIGHBOURS:0, 1 : _NEIGHBOURS + 1]
+    runs = np.pad(np.where(broken, -1, broken.cumsum()), _NEIGHBOURS, constant_values=-1)
+    rates = np.pad(steps / np.maximum(waits_s, 1e-3), _NEIGHBOURS)[rows + _NEIGHBOURS]
+    beside = np.where(runs[rows + _NEIGHBOURS] == broken.cumsum()[:, None], rates, np.nan)
+    expected = np.nan_to_num(median(beside))
+    # The largest may be the other side of a spike, or a second slip.
+    scatter = np.sort(np.nan_to_num(np.abs(beside - expected[:, None])), axis=1)[:, -2]
+    limits = np.maximum(_SLIP_TECU, _SLIP_OVER_NEIGHBOURS * scatter * waits_s)
+    return np.asarray(np.abs(steps - expected * waits_s) > limits)
 
 
 def thinned(arcs: Indices, stride: int, most: int) -> Mask:

@@ -60,7 +60,7 @@ def _linearised(samples: SampleSet, flat: Floats, frequencies: Floats) -> tuple[
     units = 1 / np.outer(np.maximum(amplitudes, 1e-100), samples.extents[free])
     turned = 2 * np.pi * (b * cosines - a * sines)
     slopes = turned[:, :, None] * samples.coordinates[:, None, free] * units
-    columns = np.hstack([basis, samples.flatten(slopes.reshape(len(flat), -1))])
+    columns = np.hstack([basis, samples.flatten(slopes.reshape(len(slopes), -1))])
     inverse = _inverse(columns)[2 * count :]
     step, covariances = np.zeros((count, 4)), np.zeros((count, 4, 4))
     step[:, free] = (inverse @ (columns.T @ residual)).reshape(count, -1) * units

@@ -17,6 +17,8 @@ _SHORTEST_VERTICAL_KM = 80.0  # Just past the 100 km of the paper's grid.
 _SHORTEST_KM = 100.0  # For dense networks, whose spacing would otherwise ask for a vast grid.
 _USUAL_CELLS = 4_000_000  # Bounds time and memory. Past it, the shortest waves are given up...
 _MOST_COARSENING = 2.5  # ...but only by this factor, so that a search is not quietly emptied.
+_RIVAL_POWER = 0.6  # A peak between cells can look this much lower than it is.
+_MOST_RIVAL_CELLS = 2000  # Bounds the work in noise, where a great many cells are tall.
 
 # Table 1 of Hughes et al. (2024).
 _PAPER_HOURS = (
@@ -72,6 +74,17 @@ def cells_at(grid: Grid, flat_indices: Indices) -> Floats:
 def tallest(grid: Grid, power: Floats) -> Floats:
     """Return the frequencies of the cell with the most power."""
     return np.asarray(cells_at(grid, np.array([power.argmax()]))[0])
+
+
+def peaks(grid: Grid, power: Floats, extents: Floats, most: int | None = None) -> list[Floats]:
+    """Return the frequencies of the tall peaks, tallest first, that such `extents` tell apart."""
+    tall = np.flatnonzero(power >= _RIVAL_POWER * power.max())
+    cells = cells_at(grid, tall[np.argsort(-power.ravel()[tall])[:_MOST_RIVAL_CELLS]])
+    found: list[Floats] = []
+    while len(cells) and len(found) != most:
+        found.append(cells[0])
+        cells = cells[np.linalg.norm((cells - cells[0]) * extents, axis=1) > 1]
+    return found
 
 
 def _height_spacing_km(samples: SampleSet) -> float:

@@ -67,7 +67,7 @@ class SampleSet:
     so that ``cos(2π f·x)`` travels along the spatial part of `f`. A coordinate that tells nothing
     is zero, and for places in a line the distance along it stands for east. `series` numbers the
     sites or arcs. `departures` is the values less their background, and `flat` is `flatten` of
-    the values, which also whitens their noise.
+    the values, which also whitens their noise. Samples `on_arcs` are at moving pierce points.
     """
 
     stations: tuple[str, ...]
@@ -77,9 +77,11 @@ class SampleSet:
     series: Indices
     cadence_s: float
     periods_s: tuple[float, float]
+    values: Floats
     departures: Floats
     flat: Floats
     flatten: Flatten
+    on_arcs: bool = False
 
     @cached_property
     def extents(self) -> Floats:
@@ -158,7 +160,8 @@ def _of_arcs(table: Columns, recipe: Recipe) -> SampleSet:
     departures = detrend @ table.values
     flatten = Flatten(_whitener(table, numbers, departures) @ detrend)
     periods_s = shortest_s, longest_s
-    return _samples(table, numbers, periods_s, departures, flatten(table.values), flatten)
+    samples = _samples(table, numbers, periods_s, departures, flatten(table.values), flatten)
+    return replace(samples, on_arcs=True)
 
 
 def _whitener(table: Columns, series: Indices, departures: Floats) -> Matrix:
@@ -206,6 +209,7 @@ def _samples(
         series,
         _cadence_s(table.times_s, series),
         periods_s,
+        table.values,
         departures * moves,
         flat * moves,
         flatten,

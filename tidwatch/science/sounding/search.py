@@ -8,20 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tidwatch.errors import InputError
-from tidwatch.science.sounding import noise
+from tidwatch.science.sounding import noise, packets
 from tidwatch.science.sounding.fit import Fit, refine
-from tidwatch.science.sounding.grid import Grid, cells_at, default_grid, tallest
+from tidwatch.science.sounding.grid import Grid, default_grid, peaks, tallest
 from tidwatch.science.sounding.periodogram import Scan
 from tidwatch.science.sounding.samples import EAST, TIME, UP, Columns, Recipe, SampleSet, prepare
-from tidwatch.science.sounding.wave import Wave, alike, daily, describe, travels
+from tidwatch.science.sounding.wave import SMALLEST_P, Wave, alike, daily, describe, travels
 from tidwatch.science.types import Floats
 
 P_VALUE = 0.01  # One false wave in a hundred tables, as a table is searched only once.
 MOST_PEAKS = 12  # Bounds the work, as each new wave is refitted with all those before it.
 
-_SMALLEST_P = 1e-9  # The null is a model, and is not to be trusted further.
-_RIVAL_POWER = 0.6  # A peak between cells can look this much lower than it is.
-_MOST_RIVAL_CELLS = 2000  # Bounds the work in noise, where a great many cells are tall.
 # Few, as each costs a fit. The longest are tried because the tallest may be their aliases.
 _TALLEST_RIVALS = 3
 _LONGEST_RIVALS = 2
@@ -29,7 +26,6 @@ _AS_LIKELY = 3.0  # In log likelihood: an alias stands until the odds against it
 _MISFIT = 0.03  # Of the power, on top. No real wave is plane, so a closer fit proves no more.
 _SIDEBAND_POWER = 0.2  # 45 % in amplitude. More would hide real waves; less would list sidebands.
 _IN_SPACE = np.array([0, 1, 1, 1])
-_FEWEST_CYCLES = 0.75  # Along a typical arc or site. Less of a wave only fits a bend.
 _SPENT = 1e-5  # Of the first sum of squares: what is left below this is the fit's own error.
 _SPAN_BINS = 48  # Places a wave's start and end to 2 % of the table. Every pair of edges is tried.
 
@@ -111,6 +107,9 @@ def search(samples: SampleSet, grid: Grid, p_value: float, most: int = MOST_PEAK
     """Return the waves with a p-value up to `p_value`, strongest first, from `most` peaks."""
     if not 0 < p_value < 1:
         raise InputError(f"the p-value must be between 0 and 1, not {p_value}")
+    if samples.on_arcs:
+        found = packets.search(samples, _sought(samples, grid), most)
+        return [wave for wave, _ in found if (wave.p_value or 0) <= p_value]
     searching = _Search(samples, _sought(samples, grid), p_value)
     for _ in range(most):
         if not searching.remove_a_peak():
@@ -120,6 +119,9 @@ def search(samples: SampleSet, grid: Grid, p_value: float, most: int = MOST_PEAK
 
 def clearest(samples: SampleSet, grid: Grid) -> tuple[Wave, list[Wave]] | None:
     """Return the most significant wave, however weak, and the aliases that fit about as well."""
+    if samples.on_arcs:
+        wave, aliases = next(packets.search(samples, _sought(samples, grid), 1), (None, []))
+        return (wave, [describe(samples, each, 0.0) for each in aliases]) if wave else None
     searching = _Search(samples, _sought(samples, grid), math.inf)
     for _ in range(MOST_PEAKS):
         if searching.remove_a_peak() and (waves := searching.waves()):
@@ -206,7 +208,7 @@ class _Search:
             stray = 2 * variance * max(peak.noise.patches - 2, 1)
             wave = describe(self._samples, frequencies, float(amplitude), covariance)
             wave = replace(wave, span_s=span_s, peak_amplitude=float(gain * amplitude))
-            p_value = max(math.exp(min(log_chance, 0)), _SMALLEST_P)
+            p_value = max(math.exp(min(log_chance, 0)), SMALLEST_P)
             coherence = peak.explained / (peak.explained + stray)
             found.append(
                 replace(wave, p_value=p_value, ambiguous=bool(peak.aliases), coherence=coherence)
@@ -220,16 +222,11 @@ class _Search:
         spectrum = np.log((power.mean(axis=(2, 3)) / self._gains).mean(axis=1) + 1e-100)
         smooth = np.polynomial.Polynomial.fit(log_hz, spectrum, min(2, len(log_hz) // 4))(log_hz)
         power /= np.outer(np.exp(smooth), self._gains).astype(power.dtype)[:, :, None, None]
-        tall = np.flatnonzero(power >= _RIVAL_POWER * power.max())
-        cells = cells_at(self._grid, tall[np.argsort(-power.ravel()[tall])[:_MOST_RIVAL_CELLS]])
-        peaks = []
-        while len(cells):
-            peaks.append(cells[0])
-            cells = cells[self._cycles_apart(cells, cells[0]) > 1]
-        longest = sorted(peaks[_TALLEST_RIVALS:], key=self._shortness)
+        tall = peaks(self._grid, power, self._samples.extents)
+        longest = sorted(tall[_TALLEST_RIVALS:], key=self._shortness)
         # The tallest may all be one site's own swing, which must not hide a wave elsewhere.
-        power[np.abs(self._grid[TIME] - peaks[0][TIME]) * self._samples.extents[TIME] < 2] = 0
-        return [*peaks[:_TALLEST_RIVALS], *longest[:_LONGEST_RIVALS], tallest(self._grid, power)]
+        power[np.abs(self._grid[TIME] - tall[0][TIME]) * self._samples.extents[TIME] < 2] = 0
+        return [*tall[:_TALLEST_RIVALS], *longest[:_LONGEST_RIVALS], tallest(self._grid, power)]
 
     def _climb(self, start: Floats) -> _Peak:
         fit = refine(self._samples, self._residual, start[None], self._bounds)
@@ -274,12 +271,6 @@ class _Search:
         """Return whether a peak is too slow, the daily cycle, or noise that all sites share."""
         if peak.frequencies[TIME] <= self._bounds[0][TIME] or daily(
             self._samples, peak.frequencies
-        ):
-            return True
-        # A wave that rides with the pierce points is no more than a trend along each arc.
-        if (
-            self._samples.typical_range(self._samples.coordinates @ peak.frequencies)
-            < _FEWEST_CYCLES
         ):
             return True
         variance = max(peak.noise.around, peak.noise.at)

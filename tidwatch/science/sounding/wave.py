@@ -9,6 +9,7 @@ from tidwatch.science import geometry
 from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats
 
+SMALLEST_P = 1e-9  # The null is a model, and is not to be trusted further.
 _SIGMAS = 1.96  # For 95 % intervals.
 TRAVELS_FROM = 14.0  # χ² of two wavenumbers: passed once in 1,000 by simultaneous motion.
 _LEAST_TILT_CYCLES = 0.03  # Over the profiles' height. Less implies a wave 30 times their span.
@@ -39,7 +40,7 @@ class Wave:
         The wave vector's angle above the horizontal, in degrees: negative where the phase
         descends. None for one height, or no horizontal wavelength.
     amplitude : float
-        The mean over the whole table, in the unit of the values.
+        The mean over the whole table, in the unit of the values. For TEC, `peak_amplitude`.
     frequencies : tuple of 4 floats
         In Hz, then in cycles a kilometre up, east and north.
     p_value : float or None
@@ -56,6 +57,8 @@ class Wave:
         The times between which the wave is clearest, in the samples' own seconds.
     peak_amplitude : float or None
         The amplitude within `span_s`, in the unit of the values.
+    centre_deg : (float, float) or None
+        For TEC, the middle of the places where it is seen, which it passes in `span_s`.
     slowness_s_m : ndarray, shape (2,)
         East and north, in s/m. It means nothing where `speed_m_s` is None.
 
@@ -91,6 +94,7 @@ class Wave:
     coherence: float | None = None
     span_s: tuple[float, float] | None = None
     peak_amplitude: float | None = None
+    centre_deg: geometry.Place | None = None
 
     @property
     def slowness_s_m(self) -> Floats:

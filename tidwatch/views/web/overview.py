@@ -13,6 +13,7 @@ from tidwatch.views import text
 from tidwatch.views.summary import Summary
 from tidwatch.views.trace import Trace
 from tidwatch.views.web import maps, panels, traces
+from tidwatch.views.web.keograms import keograms
 from tidwatch.views.web.markup import Content, Markup, card, table, tag
 from tidwatch.views.web.panels import COLUMNS, Timeline
 from tidwatch.views.web.snapshot import Snapshot
@@ -85,6 +86,10 @@ def array(store: Store, summary: Summary) -> Iterator[Markup]:
             )
         return
     period_s = (wave and wave.period_s) or min(np.ptp(span_s) / _USUAL_CYCLES, 3600.0)
+    if snapshot.quantity.on_arcs:
+        yield from keograms(snapshot, wave if wave and wave.is_alert else None, period_s)
+        yield traces.stacked(snapshot, None, period_s, timeline.marks)
+        return
     if any(each.columns for each in snapshot.series):
         yield from _spectrograms(timeline, by_carrier, snapshot)
     else:

@@ -15,6 +15,7 @@ from tidwatch.views.summary import Summary
 from tidwatch.views.trace import Trace
 from tidwatch.views.web import maps, overview, tables, traces
 from tidwatch.views.web.climate import climatology
+from tidwatch.views.web.keograms import keograms
 from tidwatch.views.web.markup import Content, Markup, card, document, join, table, tag, wordmark
 from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 
@@ -22,6 +23,7 @@ MOST_FIGURES = 200  # Keeps the file to a size that a browser opens at once.
 MOST_BYTES = 9_000_000  # Of a report on recordings, so that it can be mailed.
 
 _FEW = 10  # With fewer events, a histogram says nothing.
+_QUICK_PERIOD_S = 720.0  # Amid those that a disturbance is judged by.
 _USUAL_PERIOD_S = 1800.0  # A medium-scale TID's, for an event that has none.
 
 
@@ -115,7 +117,7 @@ def _figure(store: Store, event: Event) -> Iterator[Markup]:
     when = f"{event.array} · {text.moment(event.start_s)} to {end} UTC"
     heading = tag("div", tag("h2", summary.sentence(event)), tag("p", when))
     yield tag(f"div.hero.{'tid' if event.is_alert else ''}", heading, tables.tiles(event))
-    period_s = event.period_s or _USUAL_PERIOD_S
+    period_s = event.period_s or (_QUICK_PERIOD_S if event.kind == "disturbed" else _USUAL_PERIOD_S)
     details = tag("div.pair", _estimators(event), _record(event))
     if not (
         snapshot := Snapshot.read(store, event.array, _span_s(store, event, period_s), event.unit)
@@ -127,6 +129,11 @@ def _figure(store: Store, event: Event) -> Iterator[Markup]:
     snapshot = snapshot.on(used_hz)
     if snapshot.first_s < event.start_s + period_s < snapshot.span_s[1]:
         snapshot = replace(snapshot, span_s=(snapshot.first_s, snapshot.span_s[1]))
+    if snapshot.quantity.on_arcs:
+        yield from keograms(snapshot, event, period_s)
+        yield tag("div.lead", traces.aligned(snapshot, None, period_s), maps.plan(snapshot, event))
+        yield details
+        return
     sweep = traces.sweep(snapshot, event, period_s) if len(snapshot.elements) > FEATURED else None
     yield tag(
         "div.board",

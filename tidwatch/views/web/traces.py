@@ -38,7 +38,7 @@ def stations(
         values = [
             snapshot.band_pass(_profiles(plot, each, snapshot.steps), period_s) for each in shown
         ]
-        images, bar = _signed(snapshot, plot, values, period_s)
+        images, bar = signed(snapshot, plot, values, period_s)
         title, rows = "Profiles", [(plot, [image]) for image in images]
         note.append(bar)
     elif any(each.columns for each in shown):
@@ -69,7 +69,7 @@ def _traces(snapshot: Snapshot) -> list[tuple[Plot, list[Markup]]]:
     return rows
 
 
-def _signed(
+def signed(
     snapshot: Snapshot, plot: Plot, arrays: Sequence[Floats], period_s: float
 ) -> tuple[list[Markup], Content]:
     """Return band-passed arrays as images on one scale, and the key to them."""
@@ -194,7 +194,7 @@ def sweep(snapshot: Snapshot, event: Event | None, period_s: float) -> Markup:
     y = Axis.linear(along_km.min() - margin_km, along_km.max() + margin_km, title, most=4)
     rows = np.interp(np.linspace(y.low, y.high, _ROWS), along_km[order], range(len(used)))
     plot = Plot(Axis.clock(*snapshot.span_s), y)
-    image, note = _signed(snapshot, plot, [values[np.rint(rows).astype(int)]], period_s)
+    image, note = signed(snapshot, plot, [values[np.rint(rows).astype(int)]], period_s)
     return card("along", "Across the array", note, plot.chart("", plot.draw(image)))
 
 
