@@ -2,8 +2,8 @@ import pytest
 
 from tests.recorded import START_S, noise, rows
 from tidwatch.config.array import Array
-from tidwatch.config.places import CARRIERS_HZ, TRANSMITTERS
 from tidwatch.config.roster import MAX_STATIONS, Roster, Series
+from tidwatch.config.transmitters import CARRIERS_HZ, TRANSMITTERS
 from tidwatch.errors import InputError
 from tidwatch.sources.iq import sigmf
 from tidwatch.stream.radio import Radio

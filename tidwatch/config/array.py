@@ -7,8 +7,9 @@ from pydantic import ConfigDict, Field, TypeAdapter, WrapValidator, model_valida
 
 from tidwatch import registry
 from tidwatch.config.clock import ClockKey, Upconverter
-from tidwatch.config.places import Position, carriers_at, transmitters_of
+from tidwatch.config.places import Position
 from tidwatch.config.section import Model, Positive, Section, validate
+from tidwatch.config.transmitters import CARRIERS_HZ, TRANSMITTERS, carriers_at, transmitters_of
 from tidwatch.stream.broker import Name
 from tidwatch.stream.radio import Radio, frequencies
 from tidwatch.stream.records import Observation
@@ -81,6 +82,8 @@ class Array(Section):
                 if hz not in own_hz and (others := transmitters_of([hz])):
                     whose = f"{frequencies([hz])} is a carrier of {others[0]}"
                     raise ValueError(f"{whose}: give each transmitter an array of its own")
+        if self.transmitter == TRANSMITTERS["JJY"] and CARRIERS_HZ["JJY60"][0] in self.carriers_hz:
+            raise ValueError("JJY sends 60 kHz from another site: name JJY60")
         if self.upconverter_hz and not self.clock:
             raise ValueError("'upconverter_hz' serves to measure the clock, so it needs 'clock'")
         return self

@@ -18,8 +18,9 @@ class Role(StrEnum):
     def example(self) -> str:
         return (files(__package__) / "examples" / f"{self}.toml").read_text("utf-8")
 
-    def write(self, path: Path) -> None:
-        """Save the example, but never over a config."""
-        if path.is_file() and path.stat().st_size:
-            raise InputError(f"{path} exists already; name another file, or remove this one")
-        path.write_text(self.example, "utf-8")
+
+def write_new(path: Path, config: str) -> None:
+    """Save a config, but never over another."""
+    if path.is_file() and path.stat().st_size:
+        raise InputError(f"{path} exists already; name another file, or remove this one")
+    path.write_text(config, "utf-8")

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from tidwatch.config.array import Array
-from tidwatch.config.places import transmitters_of
+from tidwatch.config.transmitters import transmitters_of
 from tidwatch.errors import InputError
 from tidwatch.stream.radio import frequencies
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 
-from tidwatch.config.places import TRANSMITTERS
+from tidwatch.config.transmitters import USUAL
 from tidwatch.config.units import hertz
 from tidwatch.sources.tables.parsing import MONTHS
 from tidwatch.stream import utc
@@ -58,7 +58,7 @@ _PLAIN = re.compile(
     r"\d*|data|downloads?|exports?|logs?|raw|wavs?|csv|sigmf|drf|sdr|cf32|cs16|cs8|cu8|new|folder|analysis|frq"
     r"|doppler|traces?|(mon|tues|wednes|thurs|fri|satur|sun)day|jan(uary)?|feb(ruary)?|mar(ch)?"
     r"|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
-    rf"|(19|20)\d\d([01]\d)?|({'|'.join(TRANSMITTERS)})[\dp]*|)",
+    rf"|(19|20)\d\d([01]\d)?|({'|'.join(USUAL)})[\dp]*|)",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(

@@ -16,8 +16,8 @@ import numpy as np
 
 from tidwatch.config.array import Array
 from tidwatch.config.paths import heard_by
-from tidwatch.config.places import CARRIERS_HZ, TRANSMITTERS, transmitters_of
 from tidwatch.config.roster import Series
+from tidwatch.config.transmitters import CARRIERS_HZ, TRANSMITTERS, transmitters_of
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import distance_m
 from tidwatch.sources.files import names, positions
