@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_REPEATED = ("carrier", "position", "exclude", "set")
+_REPEATED = ("carrier", "position", "exclude", "set", "notify")
 _TYPES: dict[str, Any] = {"workers": int} | dict.fromkeys(("summary", "store", "plot"), Path)
 _TYPES |= dict.fromkeys(("carrier", "rate", "centre", "raster", "upconverter"), hertz)
 
@@ -49,7 +49,7 @@ def detect(paths: _Paths, **options: Any) -> list[dict[str, Any]]:
     InputError
         If a file or an option is bad, or the stations could never show a wave.
     ConnectionError
-        If `influx` or `mqtt` did not receive everything.
+        If `influx`, `mqtt` or `notify` did not receive everything.
 
     Examples
     --------

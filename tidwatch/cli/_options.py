@@ -32,6 +32,10 @@ InfluxUrl = Annotated[
     str | None, typer.Option("--influx", metavar="URL", help="http://HOST:PORT/DATABASE")
 ]
 MqttUrl = Annotated[str | None, typer.Option("--mqtt", metavar="URL", help="mqtt://HOST:PORT")]
+NotifyUrls = Annotated[
+    list[str] | None,
+    typer.Option("--notify", metavar="URL", help="Such as ntfys://TOPIC; may be repeated."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
 ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from tidwatch.cli import _options as shared
-from tidwatch.config.places import TRANSMITTERS
 from tidwatch.service.options import Options
 
 PATHS_HELP = "Recordings, tables, folders of them, a store, or a config."
@@ -25,7 +24,7 @@ def _flags(
     ] = None,
     transmitter: Annotated[
         str | None,
-        typer.Option(metavar="LAT,LON", help=f"Or a locator, or {', '.join(TRANSMITTERS)}."),
+        typer.Option(metavar="LAT,LON", help="Or a locator, or a call sign such as WWV or WGY."),
     ] = None,
     position: Annotated[
         list[str] | None,
@@ -55,6 +54,7 @@ def _flags(
     store: shared.StorePath = None,
     influx: shared.InfluxUrl = None,
     mqtt: shared.MqttUrl = None,
+    notify: shared.NotifyUrls = None,
 ) -> None:
     """Only the signature matters."""
 

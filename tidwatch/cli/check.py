@@ -16,8 +16,9 @@ def command(
     store: options.StorePath = None,
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
+    notify: options.NotifyUrls = None,
 ) -> None:
     """Validate a config, reach each source and server, and print what each array can resolve."""
-    for finding in check(config_path, store=store, influx=influx, mqtt=mqtt):
+    for finding in check(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify):
         line = f"{finding.level:5} {finding.subject}: {finding.message}"
         options.tell(line, asdict(finding), as_json=json)

@@ -29,7 +29,9 @@ def command(
     store: options.StorePath = None,
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
+    notify: options.NotifyUrls = None,
 ) -> None:
     """Run simulated feeds through the real graph, and compare what it finds with the truth."""
-    outcome = demo(name, seed, Outputs(store, influx, mqtt), port, page=not headless, as_json=json)
+    outputs = Outputs(store, influx, mqtt, notify or ())
+    outcome = demo(name, seed, outputs, port, page=not headless, as_json=json)
     options.exit_for(outcome, store)

@@ -16,16 +16,22 @@ def command(
     store: options.StorePath = None,
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
+    notify: options.NotifyUrls = None,
     since: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Send again from then: to InfluxDB, or else to MQTT."),
+        typer.Option(
+            metavar="TIME",
+            help="Send again from then: to InfluxDB, or else MQTT, or else --notify.",
+        ),
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Deliver what the store still owes InfluxDB or MQTT, and exit."""
-    outputs = Outputs(store or Path("tidwatch.db"), influx, mqtt, shared=node.EVERY_STATION)
+    """Deliver what the store still owes InfluxDB, MQTT or those to notify, and exit."""
+    places = store or Path("tidwatch.db"), influx, mqtt, notify or ()
+    outputs = Outputs(*places, shared=node.EVERY_STATION)
     if config_path:
-        outputs = node.outputs_of(load(config_path, store=store, influx=influx, mqtt=mqtt))
+        config = load(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify)
+        outputs = node.outputs_of(config)
     outcome = node.flush(outputs, since)
     said = "Nothing is owed." if outcome.delivered else "Some data is still owed."
     options.tell(said, {"delivered": outcome.delivered}, as_json=json)

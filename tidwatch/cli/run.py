@@ -17,7 +17,8 @@ def command(
     store: options.StorePath = None,
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
+    notify: options.NotifyUrls = None,
 ) -> None:
     """Run the service: a receiver, a hub, or both. Options override the config."""
-    config = load(config_path, store=store, influx=influx, mqtt=mqtt)
+    config = load(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify)
     options.exit_for(node.run(config, terminal.news(as_json=json)), config.store)

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, get_args
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from tidwatch import registry
 from tidwatch.config import toml
@@ -17,9 +17,11 @@ from tidwatch.config.array import Array
 from tidwatch.config.paths import paths
 from tidwatch.config.roster import Roster
 from tidwatch.config.section import Section, keyword, validate
+from tidwatch.errors import InputError
 from tidwatch.stream.broker import Name
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
+from tidwatch.stream.server import _secret
 
 
 class Source(Section):
@@ -62,14 +64,22 @@ def _of_its_kind(values: object) -> Source:
     return model.model_validate(keys)
 
 
+def _listed(urls: object) -> object:
+    return [urls] if isinstance(urls, str) else urls
+
+
 class Config(Section):
     """One node: a receiver, a hub, or both."""
+
+    model_config = ConfigDict(hide_input_in_errors=True)  # It may hold secrets.
 
     node: Name = Field(default_factory=socket.gethostname)
     store: Path = Path("tidwatch.db")
     keep_days: float = Field(30.0, ge=2)
     influx: str | None = None
     mqtt: str | None = None
+    home_assistant: bool = False
+    notify: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field((), repr=False)
     page: str | None = None
     source: tuple[Annotated[Source, PlainValidator(_of_its_kind)], ...] = Field(min_length=1)
     array: tuple[Array, ...] = ()
@@ -115,4 +125,7 @@ def load(path: Path, **options: object) -> Config:
 
     sources = tuple(each.model_copy(update=beside(each)) for each in config.source)
     given = {key: value for key, value in options.items() if value}
-    return config.model_copy(update=beside(config) | {"source": sources} | given)
+    notify = config.notify or tuple((_secret("TIDWATCH_NOTIFY") or "").split())
+    if config.home_assistant and not (config.mqtt or "mqtt" in given):
+        raise InputError(f"{path}: 'home_assistant' needs 'mqtt', the broker that it listens to")
+    return config.model_copy(update=beside(config) | {"source": sources, "notify": notify} | given)

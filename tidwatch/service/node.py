@@ -36,8 +36,15 @@ def outputs_of(config: Config) -> Outputs:
     """Return where a node's results go. A hub publishes the stations of its own radios only."""
     shared = config.own_stations if config.is_hub else EVERY_STATION
     named_hz = {array.name: array.carriers_hz for array in config.array}
-    places = config.store, config.influx, config.mqtt
-    return Outputs(*places, config.node, shared, config.keep_days, carriers_hz=named_hz)
+    places = config.store, config.influx, config.mqtt, config.notify
+    return Outputs(
+        *places,
+        config.node,
+        shared,
+        config.keep_days,
+        carriers_hz=named_hz,
+        home_assistant=config.home_assistant,
+    )
 
 
 def open_sources(config: Config) -> tuple[list[Feed], list[Array]]:
@@ -81,12 +88,16 @@ async def _greeting(node: str, pages: Sequence[Page], store: Store) -> AsyncIter
 
 def flush(outputs: Outputs, since: str | None = None) -> Outcome:
     """Make one attempt to deliver all that the store owes, and all `since` a time again."""
-    if not (outputs.store and (outputs.influx or outputs.mqtt)):
-        raise InputError("flush needs somewhere to deliver: give --influx, --mqtt or a config")
+    if not (outputs.store and (outputs.servers or outputs.notify)):
+        raise InputError(
+            "flush needs somewhere to deliver: give --influx, --mqtt, --notify or a config"
+        )
     with owned(outputs.store, create=False) as store:
-        if since:  # Where both are named, filling a new InfluxDB must not raise old alerts.
-            store.rewind("influx" if outputs.influx else "mqtt", selection.span_s(since, None)[0])
-        return Outcome(asyncio.run(_deliver(outputs.deliveries(store, ()))), interrupted=False)
+        deliveries = outputs.deliveries(store, ())
+        if since:  # Only the first server, as filling a new InfluxDB must not raise old alerts.
+            for reader in outputs.servers[:1] or [delivery.name for delivery in deliveries]:
+                store.rewind(reader, selection.span_s(since, None)[0])
+        return Outcome(asyncio.run(_deliver(deliveries)), interrupted=False)
 
 
 async def _deliver(deliveries: Sequence[Delivery]) -> bool:

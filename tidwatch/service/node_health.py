@@ -17,13 +17,15 @@ _LIVE_REPORT_S = 60.0  # So that a growing backlog shows on a dashboard within m
 class NodeHealth(Operator):
     """Yields the node's `Health` by the wall clock if it is `live`, and else by event time.
 
-    What is older than `keep_days` goes from the store, once the `readers` have delivered it.
+    What is older than `keep_days` goes from the store, once the `servers` among the `readers`
+    have it. The others tell of events, which stay.
     """
 
     node: str
     graph: Graph
     store: Store
     readers: Collection[str]
+    servers: Collection[str]
     keep_days: float | None
     live: bool
     _reported_s: float = 0.0
@@ -43,7 +45,7 @@ class NodeHealth(Operator):
             # The data's own time counts, so that neither an old recording nor a wrong clock
             # empties the store.
             newest_s = min(now_s, self.store.latest_s(Observation) or now_s)
-            self.store.prune(newest_s - self.keep_days * 86400, self.readers)
+            self.store.prune(newest_s - self.keep_days * 86400, self.servers)
         behind = self.store.backlog()
         metrics = {f"backlog_{name}": float(behind[name]) for name in self.readers}
         metrics["queued"] = float(max(self.graph.queued().values(), default=0))

@@ -1,7 +1,7 @@
 """The options that ``detect``, ``measure`` and ``report`` share, under the names of their flags."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tidwatch.errors import InputError
@@ -34,6 +34,7 @@ class Options:
     store: Path | None = None
     influx: str | None = None
     mqtt: str | None = None
+    notify: Sequence[str] | None = field(default=None, repr=False)
 
     @property
     def span_s(self) -> Span:
@@ -41,7 +42,7 @@ class Options:
 
     @property
     def outputs(self) -> Outputs:
-        return Outputs(self.store, self.influx, self.mqtt)
+        return Outputs(self.store, self.influx, self.mqtt, self.notify or ())
 
     def open(self, paths: Sequence[Path], *written: Path) -> Inputs:
         """Open all that the paths hold, once it is clear that the results can be `written`."""

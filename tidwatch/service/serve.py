@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tidwatch.config.array import Array
-from tidwatch.config.places import CARRIERS_HZ
+from tidwatch.config.transmitters import CARRIERS_HZ
 from tidwatch.service import wiring
 from tidwatch.service.late import Live
 from tidwatch.service.node_health import NodeHealth
@@ -22,6 +22,7 @@ from tidwatch.service.restart import warm_up, warm_up_span_s
 from tidwatch.service.revisions import Revisions
 from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
+from tidwatch.sinks.notify import Notifier, Target
 from tidwatch.store.log import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
@@ -41,11 +42,18 @@ class Outputs:
     store: Path | None = None
     influx: str | None = None
     mqtt: str | None = None
+    notify: Sequence[str] = field(default=(), repr=False)
     node: str = field(default_factory=socket.gethostname)
     shared: Container[str] = ()
     keep_days: float | None = None
     companions: Sequence[Companion] = ()
     carriers_hz: Mapping[str, Sequence[float]] = field(default_factory=dict)  # Named, by array.
+    home_assistant: bool = False
+
+    @property
+    def servers(self) -> list[str]:
+        """The readers that are owed every record, and for which the store therefore keeps it."""
+        return [name for name, url in (("influx", self.influx), ("mqtt", self.mqtt)) if url]
 
     @contextlib.contextmanager
     def open_store(self) -> Iterator[Store | None]:
@@ -53,23 +61,30 @@ class Outputs:
         if self.store:
             with owned(self.store) as store:
                 yield store
-        elif self.influx or self.mqtt or self.companions:
+        elif self.servers or self.notify or self.companions:
             with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "log.db")) as store:
                 yield store
         else:
             yield None
 
     def deliveries(self, store: Store, arrays: Collection[str]) -> list[Delivery]:
-        """Return a delivery for each server."""
+        """Return a delivery for each server, and for each target of notifications."""
         destinations: list[Destination] = []
         if self.influx:
             from tidwatch.sinks.influx import Influx  # noqa: PLC0415 - its client is slow to load
 
             destinations.append(Influx(Server.influx(self.influx)))
         if self.mqtt:
-            server = Server.mqtt(self.mqtt)
-            destinations.append(Mqtt(server, self.node, store, arrays, self.shared, self._is_extra))
-        return [Delivery(store, destination) for destination in destinations]
+            server, told = (
+                Server.mqtt(self.mqtt),
+                (self.shared, self._is_extra, self.home_assistant),
+            )
+            destinations.append(Mqtt(server, self.node, store, arrays, *told))
+        notifiers = [Notifier(Target(url, n), store) for n, url in enumerate(self.notify, 1)]
+        return [
+            *(Delivery(store, destination) for destination in destinations),
+            *(Delivery(store, notifier, notifier.unread) for notifier in notifiers),
+        ]
 
     def _is_extra(self, row: Observation) -> bool:
         """Return whether an observation is of another carrier than its array's first."""
@@ -139,7 +154,9 @@ async def _serve(
     else:
         detectors, owed = resumed(arrays, store, None if live else span_s(feeds)[0])
         readers = [delivery.name for delivery in deliveries]
-        health = NodeHealth(outputs.node, graph, store, readers, outputs.keep_days, live)
+        health = NodeHealth(
+            outputs.node, graph, store, readers, outputs.servers, outputs.keep_days, live
+        )
         stored = graph.operator("intake", Keep(store, only_new=live), observed)
         results = [
             graph.source("warm-up", [owed]),

@@ -1,4 +1,4 @@
-"""The store's delivery to InfluxDB and MQTT, and events as JSON lines and CSV.
+"""The store's delivery to InfluxDB, MQTT and people, and events as JSON lines and CSV.
 
 May import: `store`, `stream`, `science`.
 """

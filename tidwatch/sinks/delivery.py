@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 from tidwatch.store.log import Store
@@ -11,6 +12,9 @@ from tidwatch.store.log import Store
 log = logging.getLogger(__name__)
 
 Send = Callable[[Sequence[Any]], Awaitable[None]]
+Unread = Callable[
+    [], tuple[list[Any], int]
+]  # What is to be sent, and the position that it reaches.
 
 TIMEOUT_S = 10.0  # For one request: a busy server answers sooner, and a stop waits this long.
 _BATCH_RECORDS = 500  # Spreads a request's cost, and is little to send again after a fault.
@@ -33,12 +37,18 @@ class Destination(Protocol):
 
 
 class Delivery:
-    """Sends what follows a cursor, and moves the cursor only once the server has it."""
+    """Sends what follows a cursor, and moves the cursor only once the server has it.
 
-    def __init__(self, store: Store, destination: Destination) -> None:
+    That is the next batch of records, unless the destination has its own view of what is `unread`.
+    """
+
+    def __init__(
+        self, store: Store, destination: Destination, unread: Unread | None = None
+    ) -> None:
         self.name = destination.name
         self._store = store
         self._destination = destination
+        self._unread = unread or partial(store.unread, self.name, destination.kinds, _BATCH_RECORDS)
         self._news = asyncio.Event()
         self._closing = asyncio.Event()
         self._trouble: str | None = None
@@ -68,14 +78,14 @@ class Delivery:
                 retry_s = min(2 * retry_s, _LONGEST_RETRY_S) if self._trouble else _FIRST_RETRY_S
                 self._trouble = str(error)
             if last_attempt:
-                return not (await self._unread())[0]
+                return not (await asyncio.to_thread(self._unread))[0]
             await _wait(self._closing, retry_s)
 
     async def _deliver(self, send: Send) -> None:
         while True:
             self._news.clear()
             closing = self._closing.is_set()
-            records, position = await self._unread()
+            records, position = await asyncio.to_thread(self._unread)
             await send(records)
             await asyncio.to_thread(self._store.advance, self.name, position)
             if self._trouble:
@@ -85,10 +95,6 @@ class Delivery:
                 if closing:
                     return
                 await _wait(self._news, _IDLE_S)
-
-    async def _unread(self) -> tuple[list[Any], int]:
-        name, kinds = self.name, self._destination.kinds
-        return await asyncio.to_thread(self._store.unread, name, kinds, _BATCH_RECORDS)
 
 
 async def _wait(event: asyncio.Event, at_most_s: float) -> None:

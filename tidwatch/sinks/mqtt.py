@@ -8,9 +8,10 @@ from functools import partial
 
 import aiomqtt
 
+from tidwatch.sinks import home_assistant
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
-from tidwatch.sinks.sender import REQUESTS, Message, Sender
+from tidwatch.sinks.sender import REQUESTS, Message, Publish, Sender
 from tidwatch.store import numbers
 from tidwatch.store.log import Store
 from tidwatch.stream import broker, utc
@@ -27,7 +28,7 @@ class Mqtt:
 
     `arrays` are those whose detectors run here. `shared` are the stations whose observations go
     out, which a hub's incoming stations must not be among. `is_extra` tells which of them are of a
-    carrier beyond their array's first.
+    carrier beyond their array's first. With `discovery`, Home Assistant is told of the arrays.
     """
 
     server: Server
@@ -36,6 +37,7 @@ class Mqtt:
     arrays: Collection[str] = ()
     shared: Container[str] = ()
     is_extra: Callable[[Observation], bool] = lambda row: False
+    discovery: bool = False
 
     name = "mqtt"
 
@@ -61,11 +63,14 @@ class Mqtt:
                 sender = Sender(self.store, origin, self.shared, self.is_extra, publish)
                 if self.shared:
                     await client.subscribe(REQUESTS)
+                if self.discovery:
+                    await client.subscribe(home_assistant.STATUS)
+                    await publish(self._discovery())
                 await publish(
                     [(self._status_topic, "online", True), *map(self._state, self.arrays)]
                 )
                 # It ends in an error once the connection is lost, even an idle one.
-                answering = asyncio.ensure_future(sender.answer(client.messages))
+                answering = asyncio.ensure_future(sender.answer(self._requests(client, publish)))
 
                 async def send(records: Sequence[Record]) -> None:
                     if answering.done():
@@ -87,6 +92,19 @@ class Mqtt:
             raise DeliveryError(
                 f"cannot publish to {self.server}: {broker.explain(error)}"
             ) from error
+
+    def _discovery(self) -> list[Message]:
+        return [m for array in self.arrays for m in home_assistant.discovery(self.node, array)]
+
+    async def _requests(
+        self, client: aiomqtt.Client, publish: Publish
+    ) -> AsyncIterator[aiomqtt.Message]:
+        """Yield what hubs ask. Home Assistant is answered here; its states are retained."""
+        async for message in client.messages:
+            if not message.topic.matches(home_assistant.STATUS):
+                yield message
+            elif message.payload == b"online":
+                await publish(self._discovery())
 
     def _messages(self, record: Record, health: dict[str, str]) -> Iterator[Message]:
         match record:

@@ -16,6 +16,7 @@ from tidwatch.stream.records import Observation
 REQUESTS = broker.topic() + "/+/resend/+"
 
 Message = tuple[str, str, bool]  # Topic, payload, and whether it is retained.
+Publish = Callable[[Sequence[Message]], Awaitable[None]]
 
 _ANSWERED = 200  # Observations for one request: five such fit the queue of a stock Mosquitto.
 _LAST_EVERY_S, _BURST = 60.0, 10  # The last number is told so often, and after so many at once.
@@ -31,7 +32,7 @@ class Sender:
     origin: str
     shared: Container[str]
     is_extra: Callable[[Observation], bool]
-    publish: Callable[[Sequence[Message]], Awaitable[None]]
+    publish: Publish
 
     def __post_init__(self) -> None:
         self._told_s = self._answered_s = -math.inf

@@ -199,6 +199,22 @@ class Store:
         )
         return self.decoded(rows), rows[-1][2] if len(rows) == limit else end
 
+    def news(self, after: int, through: int) -> list[Any]:
+        """Return the events and the radios' health, which counts gaps, between two positions."""
+        # From the start, the index passes over far fewer rows than the log has.
+        rows = self._query(
+            f"SELECT kind, body FROM log {'NOT INDEXED' * bool(after)} "
+            f"WHERE {'+' * (not after)}position BETWEEN ? AND ? AND kind IN ('event', 'health') "
+            "AND (kind = 'event' OR instr(subject, '[null,') = 1 AND instr(body, '\"gaps\":')) "
+            "ORDER BY position",
+            *(after + 1, through),
+        )
+        return self.decoded(rows)
+
+    def cursor(self, reader: str) -> int:
+        """Return the position up to which a reader has delivered."""
+        return int(self._query(f"SELECT {_CURSOR}", reader)[0][0])
+
     def unread_spans_s(self, reader: str) -> dict[str, Span]:
         """Return the times of each array's observations that follow a reader's cursor."""
         rows = self._query(

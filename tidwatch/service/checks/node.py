@@ -16,7 +16,7 @@ from tidwatch.instruments.base import instruments
 from tidwatch.science.geometry import Place
 from tidwatch.service import wiring
 from tidwatch.service.checks.radio import check_radio
-from tidwatch.service.checks.servers import check_influx, check_mqtt, check_page
+from tidwatch.service.checks.servers import check_influx, check_mqtt, check_notify, check_page
 from tidwatch.store.log import Store
 from tidwatch.stream import utc
 from tidwatch.stream.radio import frequencies
@@ -64,6 +64,8 @@ class NodeCheck:
             yield from self._guarded(
                 "mqtt", check_mqtt(config.mqtt, self._arrays if config.is_hub else ())
             )
+        for number, url in enumerate(config.notify, 1):
+            yield from self._guarded(f"notify_{number}", check_notify(url, number))
         for array in self._arrays.values():
             yield from self._guarded(f"array {array.name}", self._array(array))
 

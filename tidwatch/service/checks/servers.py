@@ -1,4 +1,4 @@
-"""Reaches InfluxDB and the broker, and leaves nothing on either."""
+"""Reaches InfluxDB and the broker, and leaves nothing on either. It notifies nobody."""
 
 import asyncio
 from collections.abc import Collection, Iterator
@@ -8,6 +8,7 @@ import aiomqtt
 from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError
+from tidwatch.sinks.notify import Target
 from tidwatch.sources.hub.mqtt import subscribe
 from tidwatch.stream import broker
 from tidwatch.stream.server import Server
@@ -30,6 +31,12 @@ def check_influx(url: str) -> Iterator[Finding]:
     except DeliveryError as error:
         raise InputError(str(error)) from error
     yield Finding("influx", f"{server}/{server.path} takes writes")
+
+
+def check_notify(url: str, number: int) -> Iterator[Finding]:
+    """Read a URL. Only a message would prove it, and that would wake someone."""
+    target = Target(url, number)
+    yield Finding(target.name, f"Apprise can use this {target.scheme}:// URL; nothing was sent")
 
 
 def check_mqtt(url: str, arrays: Collection[str]) -> Iterator[Finding]:
