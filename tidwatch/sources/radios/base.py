@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from tidwatch.config.array import Array
 from tidwatch.config.clock import ClockKey, Upconverter
@@ -16,11 +17,27 @@ from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Clock, Radio
 
 
-class LiveRadio(Source):
-    """A kind of radio adds its `kind`, any keys of its own, and its `driver`."""
+def _alone(host: str) -> str:
+    fits = all(0 < len(label) < 64 for label in host.removesuffix(".").split("."))
+    if not fits or {*"/@ "} & {*host} or host.count(":") == 1:
+        raise ValueError("give a name or an address alone; the port goes in 'port'")
+    return host
+
+
+Host = Annotated[str, AfterValidator(_alone)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class Receiver(Source):
+    """A station's radio. One that makes several channels opens a `live.feed` for each."""
 
     station: Name
     position: Position
+
+
+class LiveRadio(Receiver):
+    """A kind of radio with one band adds its `kind`, any keys of its own, and its `driver`."""
+
     centre_hz: float = Field(gt=0, le=2e9)
     rate_hz: Positive
     upconverter_hz: Upconverter = 0.0

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tidwatch.sources.iq.encoding import SampleType
 from tidwatch.sources.radios.timing import Arrival, Timekeeper
 from tidwatch.stream.feed import Batch, Feed
-from tidwatch.stream.health import Health, Part, Reporter, Subject
+from tidwatch.stream.health import REPORT_S, Health, Part, Reporter, Subject
 from tidwatch.stream.radio import Radio
 
 SILENT_S = 10.0  # Dozens of blocks, and longer than a busy network stalls.
@@ -23,14 +23,29 @@ _QUEUE_BLOCKS = 128  # A quarter of a minute of a dongle, to ride out a slow sea
 _CANCEL_S = 1.0  # Several blocks, in which a reader that is not stuck will have returned.
 
 
+class Refusal(OSError):
+    """A failure after which the radio is to be left alone for `wait_s`, which may be infinite."""
+
+    def __init__(self, cause: str, wait_s: float) -> None:
+        super().__init__(cause)
+        self.wait_s = wait_s
+
+
 class Deliver(Protocol):
     """Takes a buffer of whole samples, which it copies, and returns whether more are wanted.
 
     A device that counts its samples gives the number of the `first`, and one that knows the time
     gives that sample's `time_s`. Without them, times and losses are inferred from the arrivals.
+    One that has measured its `rate_hz` gives that too, the same throughout a `read`.
     """
 
-    def __call__(self, buffer: Any, first: int | None = None, time_s: float | None = None) -> bool:
+    def __call__(
+        self,
+        buffer: Any,
+        first: int | None = None,
+        time_s: float | None = None,
+        rate_hz: float | None = None,
+    ) -> bool:
         """Hand on one block."""
 
 
@@ -65,10 +80,14 @@ async def _batches(radio: Radio, driver: Driver) -> AsyncGenerator[Batch, None]:
         except OSError as error:
             cause = f"{driver.name}: {error.strerror or error}"
             keeper.restart(cause)
+            wait_s = error.wait_s if isinstance(error, Refusal) else RETRY_S
+        while True:  # A long wait has reminders that the fault stands.
             fault = Health(Subject(Part.SOURCE, radio.station), time.time(), cause)
             if news := reporter.news(fault):
                 yield news
-        await asyncio.sleep(RETRY_S)
+            await asyncio.sleep(min(wait_s, REPORT_S))
+            if (wait_s := wait_s - REPORT_S) <= 0:
+                break
 
 
 def stamp(data: NDArray[Any]) -> Arrival:
@@ -86,10 +105,16 @@ async def _arrivals(driver: Driver) -> AsyncGenerator[Arrival, None]:
         with contextlib.suppress(RuntimeError):  # The loop may have closed.
             loop.call_soon_threadsafe(queue.put_nowait, item)
 
-    def deliver(buffer: Any, first: int | None = None, time_s: float | None = None) -> bool:
+    def deliver(
+        buffer: Any,
+        first: int | None = None,
+        time_s: float | None = None,
+        rate_hz: float | None = None,
+    ) -> bool:
         if not unwanted.is_set():
             parts = np.frombuffer(buffer, sample_type.part).copy()  # The buffer is reused.
-            post(replace(stamp(sample_type.decode(parts)), first=first, device_s=time_s))
+            arrival = stamp(sample_type.decode(parts))
+            post(replace(arrival, first=first, device_s=time_s, rate_hz=rate_hz))
             room.acquire()  # What is lost while this waits, the timekeeper will miss.
         return not unwanted.is_set()
 

@@ -29,7 +29,8 @@ _LOST = "samples were lost; is the computer or its network too slow?"
 class Arrival:
     """A block of samples, and what the two clocks read when its last one came.
 
-    `first` and `device_s` are its first sample's number and time, where the device gives them.
+    `first` and `device_s` are its first sample's number and time, and `rate_hz` the true rate,
+    where the device gives them.
     """
 
     data: NDArray[Any]
@@ -37,6 +38,7 @@ class Arrival:
     monotonic_s: float
     first: int | None = None
     device_s: float | None = None
+    rate_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,7 @@ class Timekeeper:
 
     def take(self, arrival: Arrival) -> list[Samples | Gap]:
         """Return what can now be timed. Raise `OSError` if the stream keeps no steady pace."""
+        self._rate_hz = arrival.rate_hz or self._rate_hz
         span_s = len(arrival.data) / self._rate_hz
         first = self._count if arrival.first is None else arrival.first
         self._count = first + len(arrival.data)
@@ -88,7 +91,9 @@ class Timekeeper:
         """A step of over half a block in the device's time is a loss; less is its jitter."""
         if abs(block.origin_s - self._origin_s) > len(block.arrival.data) / self._rate_hz / 2:
             self._anchor_s = math.nan
-        self._origin_s, self._held = block.origin_s, deque([block])
+        if self._epoch_s and self._released:
+            self._cause = "the radio has begun to give its own time"
+        self._origin_s, self._held, self._epoch_s = block.origin_s, deque([block]), 0.0
         self._follow_system_clock(0.0)
         return list(self._release())
 
