@@ -1,11 +1,11 @@
-"""A stand-in for librtlsdr, under the real pyrtlsdr, and samples that carry their own time."""
+"""A stand-in for librtlsdr, and samples that carry their own time."""
 
 import ctypes
-import importlib
 import threading
 
 import numpy as np
 
+from tidwatch.sources.radios import librtlsdr
 from tidwatch.sources.radios.timing import Arrival
 
 EPOCH_S = 1.7e9
@@ -42,7 +42,7 @@ class Librtlsdr:
         self.serials, self.streams = list(serials), list(streams)
         self.refusals, self.calls, self.open = [], [], 0
         self._cancelled = threading.Event()
-        monkeypatch.setattr(importlib.import_module("rtlsdr.rtlsdr"), "librtlsdr", self)
+        monkeypatch.setattr(librtlsdr, "builds", lambda: [librtlsdr.Build(self, None)])
 
     def __getattr__(self, name):
         return lambda _, *values: self.calls.append((name.removeprefix("rtlsdr_"), *values)) or 0

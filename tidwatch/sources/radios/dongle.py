@@ -8,7 +8,9 @@ from pydantic import Field, model_validator
 from tidwatch.sources.radios.base import LiveRadio
 from tidwatch.stream.radio import Radio
 
-_CRYSTAL_HZ = 28_800_000
+CRYSTAL_HZ = 28_800_000
+
+_TUNER_FROM_HZ = 24_000_000  # The lowest that an R820T reaches.
 _USB_PACKET_BYTES = 16384
 
 
@@ -22,7 +24,7 @@ class Dongle(LiveRadio):
 
     @model_validator(mode="after")
     def _can_be_tuned(self) -> Self:
-        if self.direct_sampling != "off" and self.tuned_hz > _CRYSTAL_HZ:
+        if self.direct_sampling != "off" and self.tuned_hz > CRYSTAL_HZ:
             raise ValueError("direct sampling ends at 28.8 MHz, and an upconverter needs none")
         return self
 
@@ -31,10 +33,14 @@ class Dongle(LiveRadio):
         """What the dongle is asked for."""
         return round(self.centre_hz + self.upconverter_hz)
 
-    @property
-    def direct_sampling_mode(self) -> int:
-        """As librtlsdr numbers it."""
-        return ("off", "i", "q").index(self.direct_sampling)
+    def direct_sampling_mode(self, *, converts: bool) -> int:
+        """As librtlsdr numbers it, for a dongle that `converts` HF up by itself or does not.
+
+        Unless the config chooses, what no tuner reaches comes by the Q branch, as a V3 is wired.
+        """
+        chosen = "direct_sampling" in self.model_fields_set
+        by_q = not (chosen or converts or self.upconverter_hz) and self.tuned_hz < _TUNER_FROM_HZ
+        return ("off", "i", "q").index("q" if by_q else self.direct_sampling)
 
     @property
     def block_bytes(self) -> int:
@@ -44,5 +50,5 @@ class Dongle(LiveRadio):
     @property
     def radio(self) -> Radio:
         """Its rate is what the dongle's divider makes of the request."""
-        divider = _CRYSTAL_HZ * 2**22 // self.rate_hz & ~3
-        return replace(super().radio, rate_hz=_CRYSTAL_HZ * 2**22 / divider)
+        divider = CRYSTAL_HZ * 2**22 // self.rate_hz & ~3
+        return replace(super().radio, rate_hz=CRYSTAL_HZ * 2**22 / divider)

@@ -1,18 +1,24 @@
-"""An RTL-SDR dongle on this machine, through pyrtlsdr."""
+"""An RTL-SDR dongle on this machine, through librtlsdr."""
 
-from contextlib import closing
+import ctypes
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tidwatch.errors import InputError, blaming, require
-from tidwatch.sources.radios.dongle import Dongle
+from tidwatch.errors import blaming
+from tidwatch.sources.radios import librtlsdr
+from tidwatch.sources.radios.dongle import CRYSTAL_HZ, Dongle
 from tidwatch.sources.radios.live import Deliver
 
-_ADVICE = {  # By libusb's error code.
-    -3: "this user may not use it; install the udev rules of the rtl-sdr package",
-    -6: "it is in use by another program, or by the kernel's DVB driver",
-}
+TV_DRIVER = Path("/sys/bus/usb/drivers/dvb_usb_rtl28xxu")  # It lists the devices that it holds.
+
+_V4, _V4_LITE = "Blog V4", "Blog V4L"  # USB product strings, of the maker RTLSDRBlog.
+_DENIED, _GONE, _BUSY = -3, -4, -6  # libusb's error codes.
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint32, ctypes.c_void_p)
 
 
 class Usb:
@@ -23,56 +29,113 @@ class Usb:
     def __init__(self, settings: "UsbDongle") -> None:
         self.name = f"RTL-SDR {settings.serial or settings.device}"
         self._settings = settings
-        self._device: Any = None
+        self._cancel: Callable[[], object] | None = None
 
     def probe(self) -> None:
         """Raise `InputError` unless the dongle is there and takes its settings."""
-        with blaming(self.name, OSError), closing(self._open()) as device:
-            self._tune(device)
+        with blaming(self.name, OSError), self._tuned():
+            pass
 
     def read(self, deliver: Deliver) -> None:
-        with closing(self._open()) as device:
-            self._tune(device)
-            self._device = device
+        def take(address: int, size: int, _: object) -> None:
+            if not deliver(ctypes.string_at(address, size)):
+                self.cancel()
+
+        with self._tuned() as (library, device):
+            self._cancel = partial(library.rtlsdr_cancel_async, device)
             try:
-                # pyrtlsdr's own stream() would drop blocks without a word.
-                device.read_bytes_async(
-                    lambda buffer, _: deliver(buffer) or device.cancel_read_async(),
-                    self._settings.block_bytes,
-                )
+                size = self._settings.block_bytes
+                _do("read it", library.rtlsdr_read_async(device, _Callback(take), None, 0, size))
             finally:
-                self._device = None
+                self._cancel = None
 
     def cancel(self) -> None:
-        if device := self._device:
-            device.cancel_read_async()
+        if cancel := self._cancel:
+            cancel()
 
-    def _open(self) -> Any:
+    @contextmanager
+    def _tuned(self) -> Iterator[tuple[Any, ctypes.c_void_p]]:
+        index, model = self._find()
+        library, device = self._library(model), ctypes.c_void_p()
+        if (status := library.rtlsdr_open(ctypes.byref(device), index)) < 0:
+            raise _cannot_open(status)
         try:
-            radio = require("rtlsdr", extra="rtlsdr").RtlSdr
-        except AttributeError as error:
-            raise InputError(f"this librtlsdr is too old: install pyrtlsdrlib ({error})") from error
-        index, serial = self._settings.device, self._settings.serial
-        if serial is not None:
-            # Plugging in again can change the index.
-            if serial not in (serials := radio.get_device_serial_addresses()):
-                found = ", ".join(serials) or "none"
-                raise OSError(f"no dongle has this serial number; found {found}")
-            index = serials.index(serial)
-        try:
-            return radio(index, dithering_enabled=False)
-        except OSError as error:
-            advice = _ADVICE.get(error.errno or 0, "is it plugged in?")
-            raise OSError(f"cannot open it: {advice}") from error
+            self._tune(library, device, self._settings.direct_sampling_mode(converts=bool(model)))
+            yield library, device
+        finally:
+            library.rtlsdr_close(device)
 
-    def _tune(self, device: Any) -> None:
+    def _find(self) -> tuple[int, str | None]:
+        """Return the index, which plugging in again can change, and which V4 it is, if any."""
+        library, serials, denied = librtlsdr.builds()[0].functions, [], False
+        for index in range(library.rtlsdr_get_device_count()):
+            texts = [ctypes.create_string_buffer(256) for _ in range(3)]
+            denied |= library.rtlsdr_get_device_usb_strings(index, *texts) == _DENIED
+            maker, product, serial = (text.value.decode(errors="replace") for text in texts)
+            wanted = self._settings.serial
+            if index == self._settings.device if wanted is None else serial == wanted:
+                is_v4 = maker == "RTLSDRBlog" and product in (_V4, _V4_LITE)
+                return index, product if is_v4 else None
+            serials.append(serial)
+        if denied or self._settings.serial is None:
+            raise _cannot_open(_DENIED if denied else _GONE)
+        raise OSError(f"no dongle has this serial number; found {', '.join(serials) or 'none'}")
+
+    def _library(self, model: str | None) -> Any:
+        """A build that does not know a V4 reports no error, and tunes it elsewhere."""
+        settings, builds = self._settings, librtlsdr.builds()
+        if model and settings.direct_sampling != "off":
+            raise OSError(f"a {model} has no direct sampling: leave 'direct_sampling' out")
+        if not model or (model == _V4_LITE and settings.tuned_hz > CRYSTAL_HZ):
+            return builds[0].functions
+        if not (able := [build for build in builds if build.knows(model)]):
+            raise OSError(
+                f"no librtlsdr on this machine can tune a {model}: "
+                "install the one from github.com/rtlsdrblog/rtl-sdr-blog"
+            )
+        return able[0].functions
+
+    def _tune(self, library: Any, device: ctypes.c_void_p, direct_sampling: int) -> None:
         settings = self._settings
-        if settings.direct_sampling_mode:  # First, as the tuner cannot reach such a frequency.
-            device.set_direct_sampling(settings.direct_sampling_mode)
-        device.set_sample_rate(settings.rate_hz)
-        device.set_center_freq(settings.tuned_hz)
-        device.set_gain("auto" if settings.gain_db is None else settings.gain_db)
-        device.set_bias_tee(settings.bias_tee)
+        if hasattr(library, "rtlsdr_set_dithering"):
+            library.rtlsdr_set_dithering(device, 0)
+        _do("reset it", library.rtlsdr_reset_buffer(device))
+        if direct_sampling:  # First, as the tuner cannot reach such a frequency.
+            _do("sample directly", library.rtlsdr_set_direct_sampling(device, direct_sampling))
+        _do("set its rate", library.rtlsdr_set_sample_rate(device, settings.rate_hz))
+        _do("tune it", library.rtlsdr_set_center_freq(device, settings.tuned_hz))
+        gain_db = settings.gain_db
+        _do("set its gain", library.rtlsdr_set_tuner_gain_mode(device, gain_db is not None))
+        if gain_db is not None:
+            steps = (ctypes.c_int * 256)()  # In tenths of a dB.
+            count = library.rtlsdr_get_tuner_gains(device, steps)
+            nearest = min(steps[:count], key=lambda step: abs(step - 10 * gain_db), default=0)
+            _do("set its gain", library.rtlsdr_set_tuner_gain(device, nearest))
+        _do("set its bias tee", library.rtlsdr_set_bias_tee(device, settings.bias_tee))
+
+
+def _do(what: str, status: int) -> None:
+    if status < 0:
+        cause = "No such device" if status == _GONE else f"librtlsdr gives error {status}"
+        raise OSError(f"cannot {what}: {cause}")
+
+
+def _cannot_open(status: int) -> OSError:
+    """Each cure is spelt out, as a wheel has no deploy folder."""
+    advice = "is it plugged in?"
+    if status == _DENIED:
+        advice = (
+            "this user may not use it; for its udev rules run 'sudo apt install rtl-sdr', "
+            "then 'sudo usermod -aG plugdev $USER', plug it in again and log in again"
+        )
+    elif status == _BUSY and any(TV_DRIVER.glob("*:*")):
+        advice = (
+            f"it is in use by the kernel's TV driver; run 'echo blacklist {TV_DRIVER.name} | "
+            "sudo tee /etc/modprobe.d/tidwatch-rtlsdr.conf', and restart the computer"
+        )
+    elif status == _BUSY:
+        advice = "it is in use by another program"
+    return OSError(f"cannot open it: {advice}")
 
 
 class UsbDongle(Dongle):

@@ -4,16 +4,17 @@ import contextlib
 import socket
 import struct
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
-
+from tidwatch.sources.radios.base import Host, Port
 from tidwatch.sources.radios.dongle import Dongle
 from tidwatch.sources.radios.live import SILENT_S, Deliver
 
 PORT = 1234  # The server's own default.
+GREETING_S = 4.0  # A free server greets at once. Twice this is still within the watchdog's time.
 
-_HEADER_BYTES = 12
+_HEADER = struct.Struct(">4sII")  # A mark, the tuner's type, and its number of gains.
+_R828D = 6  # The tuner of a V4. A V4 Lite's passes for a V3's.
 _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _AGC, _DIRECT_SAMPLING, _BIAS_TEE = 1, 2, 3, 4, 8, 9, 14
 
 
@@ -28,14 +29,18 @@ class RtlTcp:
         self._socket: socket.socket | None = None
 
     def read(self, deliver: Deliver) -> None:
-        # The watchdog gives up first, and says more than a socket's timeout does.
-        with (
-            socket.create_connection(self._address, 2 * SILENT_S) as self._socket,
-            self._socket.makefile("rb") as stream,
-        ):
-            if not stream.read(_HEADER_BYTES).startswith(b"RTL0"):
+        # A busy server lets a few callers wait in silence, and ignores any more.
+        with _if_silent("it does not answer: it is out of reach, or busy with another client"):
+            self._socket = socket.create_connection(self._address, GREETING_S)
+        with self._socket, self._socket.makefile("rb") as stream:
+            with _if_silent("it is busy with another client, and serves one at a time"):
+                header = stream.read(_HEADER.size)
+            if len(header) < _HEADER.size or not header.startswith(b"RTL0"):
                 raise OSError("this is not an rtl_tcp server, or it has another client")
-            self._socket.sendall(b"".join(struct.pack(">BI", *each) for each in self._commands()))
+            commands = self._commands(tuner=_HEADER.unpack(header)[1])
+            self._socket.sendall(b"".join(struct.pack(">BI", *each) for each in commands))
+            # The watchdog gives up first, and says more than a socket's timeout does.
+            self._socket.settimeout(2 * SILENT_S)
             block = bytearray(self._settings.block_bytes)
             while stream.readinto(block) == len(block):
                 if not deliver(block):
@@ -47,10 +52,10 @@ class RtlTcp:
             with contextlib.suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)
 
-    def _commands(self) -> Iterator[tuple[int, int]]:
+    def _commands(self, tuner: int) -> Iterator[tuple[int, int]]:
         """Set everything, as the server keeps what its last client chose."""
         settings = self._settings
-        yield _DIRECT_SAMPLING, settings.direct_sampling_mode
+        yield _DIRECT_SAMPLING, settings.direct_sampling_mode(converts=tuner == _R828D)
         yield _RATE, settings.rate_hz
         yield _FREQUENCY, settings.tuned_hz
         yield _AGC, 0
@@ -60,19 +65,20 @@ class RtlTcp:
         yield _BIAS_TEE, settings.bias_tee
 
 
+@contextlib.contextmanager
+def _if_silent(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except TimeoutError:
+        raise OSError(cause) from None
+
+
 class RemoteDongle(Dongle):
     """Its ``[[source]]`` table."""
 
     kind: Literal["rtl_tcp"]
-    host: str = "127.0.0.1"
-    port: int = Field(PORT, ge=1, le=65535)
-
-    @model_validator(mode="after")
-    def _names_a_host(self) -> Self:
-        fits = all(0 < len(label) < 64 for label in self.host.removesuffix(".").split("."))
-        if not fits or "/" in self.host or self.host.count(":") == 1:
-            raise ValueError("'host' is a name or an address alone; the port goes in 'port'")
-        return self
+    host: Host = "127.0.0.1"
+    port: Port = PORT
 
     def driver(self) -> RtlTcp:
         return RtlTcp(self)
