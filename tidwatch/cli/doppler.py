@@ -8,11 +8,14 @@ import typer
 
 from tidwatch.cli import _options as options
 from tidwatch.service.traces import Tuning, trace
+from tidwatch.stream.records import Doppler
 from tidwatch.views import terminal
 
 
 def command(
-    path: Annotated[Path, typer.Argument(help="One station's IQ recording, or a Grape's log.")],
+    path: Annotated[
+        Path, typer.Argument(help="One station's IQ recording, a Grape's log, or - for a pipe.")
+    ],
     carrier: Annotated[
         list[float] | None, options.frequency(help="A carrier; may be repeated.")
     ] = None,
@@ -44,5 +47,10 @@ def command(
         trace([path], tuning, lambda reading: None)
         print(f"Wrote {plot}.")
         return
-    with terminal.readings(as_json=json) as see:
+    with terminal.readings(as_json=json) as show:
+
+        def see(reading: Doppler) -> None:
+            show(reading)
+            sys.stdout.flush()  # From a live pipe, a buffer would take an hour to fill.
+
         trace([path], tuning, see)

@@ -12,9 +12,10 @@ from typing import Any, Self
 
 from tidwatch.config.array import Array
 from tidwatch.config.node import load
-from tidwatch.config.places import TRANSMITTERS
 from tidwatch.config.section import validate
+from tidwatch.config.transmitters import TRANSMITTERS
 from tidwatch.errors import InputError
+from tidwatch.sources.radios import pipe, stdin
 from tidwatch.sources.recording import Recording, format_of, open_recordings
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.feed import span_s as feed_span_s
@@ -47,9 +48,15 @@ class Inputs:
     @classmethod
     def of(cls, sources: Sequence[Recording], arrays: Sequence[Array]) -> Self:
         """Open recordings, each of which names its array."""
-        own = (([each for each in sources if each.array == a.name], a) for a in arrays)
-        notes: list[str] = []
-        if not (feeds := [f for each in own for f in open_recordings(*each, tell=notes.append)]):
+        if sum(each.path == stdin.PATH for each in sources) > 1:
+            raise InputError(f"{pipe.NAME} can be read only once")
+        feeds, notes = list[Feed](), list[str]()
+        for array in arrays:
+            own = [each for each in sources if each.array == array.name]
+            files = [each for each in own if each.path != stdin.PATH]
+            feeds += open_recordings(files, array, tell=notes.append)
+            feeds += [stdin.feed(each, array) for each in own if each.path == stdin.PATH]
+        if not feeds:
             sought = frequencies(hz for array in arrays for hz in array.sought_hz)
             raise InputError(
                 f"{sources[0].path}: the carrier is nowhere to be heard in it ({sought})"
@@ -63,6 +70,8 @@ class Inputs:
 
     def within(self, span_s: Span) -> Self:
         """Return what lies between two times."""
+        if span_s != self.span_s and any(map(stdin.is_open_ended, self.feeds)):
+            raise InputError(f"{pipe.NAME}: --since, --until and measure need a file, not a pipe")
         if not (feeds := [part for feed in self.feeds if (part := feed.within(span_s))]):
             held = text.span(*feed_span_s(self.feeds))
             raise InputError(f"--since and --until leave nothing: the data span {held} UTC")
@@ -179,5 +188,6 @@ def _merged(keys: Mapping[str, Any], later: Mapping[str, Any]) -> _Keys:
 
 def _name(path: Path, transmitter: object) -> str:
     known = str(transmitter).upper() in TRANSMITTERS
-    name = str(transmitter).lower() if known else path.resolve().name.partition(".")[0]
+    stem = pipe.NAME if path == stdin.PATH else path.resolve().name.partition(".")[0]
+    name = str(transmitter).lower() if known else stem
     return re.sub(r"[^\w-]+", "-", name)[:60] or "array"

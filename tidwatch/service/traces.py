@@ -24,6 +24,7 @@ from tidwatch.service.troubles import Troubles
 from tidwatch.service.wiring import monitor, outside_band
 from tidwatch.sources.files import archives
 from tidwatch.sources.files.identity import Identity, Stations
+from tidwatch.sources.radios import stdin
 from tidwatch.sources.recording import Recording, files_of, new_finder
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
@@ -94,7 +95,7 @@ def _logged(
     sources: Sequence[Recording], named_hz: Sequence[float]
 ) -> tuple[str, list[Doppler]] | None:
     """Return the station and the readings of some logs, or None if the files are no logs."""
-    if any(
+    if any(each.path == stdin.PATH for each in sources) or any(
         archives.is_archive(e.path) and e.path.stat().st_size > _LARGEST_LOGS_BYTES for e in sources
     ):
         return None
@@ -165,7 +166,7 @@ class _Picture(Operator):
 def _shortening(path: Path, feeds: Sequence[Feed]) -> float:
     """Return by how much to shorten the windows, so that a brief recording holds a few."""
     duration_s = max(feed.span_s[1] - feed.span_s[0] for feed in feeds if feed.span_s)
-    if duration_s >= 1 / RESOLUTION_HZ + HOP_S:
+    if duration_s >= 1 / RESOLUTION_HZ + HOP_S or any(map(stdin.is_open_ended, feeds)):
         return 1.0
     if duration_s < SHORTEST_S:
         raise InputError(f"{path}: {duration_s:.2g} s is too short; {SHORTEST_S:.0f} s are needed")

@@ -42,6 +42,7 @@ def _readable_by(read: Callable[[str], object]) -> AfterValidator:
 
 
 Moment = Annotated[float, BeforeValidator(lambda value: parsing.time_s(str(value)))]
+SampleTypeName = Annotated[str, _readable_by(SampleType.named)]
 
 
 class Recording(Source):
@@ -56,7 +57,7 @@ class Recording(Source):
     centre_hz: Annotated[float, Field(ge=0)] | None = None
     rate_hz: Positive | None = None
     timezone: Annotated[str, _readable_by(utc.zone)] | None = None
-    sample_type: Annotated[str, _readable_by(SampleType.named)] | None = None
+    sample_type: SampleTypeName | None = None
     follow: bool = False
 
     @property
