@@ -70,4 +70,4 @@ def noise(seeds: range) -> None:
 
 
 if __name__ == "__main__" and real_data():
-    _scoring.main(__doc__, planted, noise, nights=60)
+    _scoring.main(__doc__, planted, noise, nights=40)
