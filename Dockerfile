@@ -1,6 +1,6 @@
 FROM python:3.12.8-slim-bookworm
 
-# pyrtlsdr's own librtlsdr needs libusb.
+# The extra's librtlsdr needs libusb.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends libusb-1.0-0 \
     && rm -rf /var/lib/apt/lists/* \

@@ -54,3 +54,9 @@ def test_gaps_are_counted_also_in_a_source_s_own_reports():
     _, second, own = reports(*gaps, Health(Subject(Part.SOURCE, "home"), 60.0, "refused"))
     assert second.state == "gap: unplugged"
     assert second.metrics == own.metrics == {"gaps": 2, "gap_s": 5}
+
+
+def test_a_fault_is_told_under_the_name_that_will_clear_it():
+    fault = Health(Subject(Part.SOURCE, "home"), 0.0, "no answer")
+    [told] = Monitor("home 810 kHz").run([fault])
+    assert told.subject == Subject(Part.SOURCE, "home 810 kHz")

@@ -11,7 +11,7 @@ import typer
 from tidwatch.cli import _options as shared
 from tidwatch.service.options import Options
 
-PATHS_HELP = "Recordings, tables, folders of them, a store, or a config."
+PATHS_HELP = "Recordings, tables, folders of them, a store, a config, or - for a pipe."
 Paths = Annotated[list[Path], typer.Argument(help=PATHS_HELP)]
 
 
@@ -24,7 +24,10 @@ def _flags(
     ] = None,
     transmitter: Annotated[
         str | None,
-        typer.Option(metavar="LAT,LON", help="Or a locator, or a call sign such as WWV or WGY."),
+        typer.Option(
+            metavar="LAT,LON",
+            help="Or a locator, or a call sign: WWV, WWVH, WGY, DCF77, the former CHU, ...",
+        ),
     ] = None,
     position: Annotated[
         list[str] | None,

@@ -21,7 +21,7 @@ from tidwatch.errors import InputError
 from tidwatch.stream.broker import Name
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.radio import Radio
-from tidwatch.stream.server import _secret
+from tidwatch.stream.server import secret
 
 
 class Source(Section):
@@ -125,7 +125,7 @@ def load(path: Path, **options: object) -> Config:
 
     sources = tuple(each.model_copy(update=beside(each)) for each in config.source)
     given = {key: value for key, value in options.items() if value}
-    notify = config.notify or tuple((_secret("TIDWATCH_NOTIFY") or "").split())
+    notify = config.notify or tuple((secret("TIDWATCH_NOTIFY") or "").split())
     if config.home_assistant and not (config.mqtt or "mqtt" in given):
         raise InputError(f"{path}: 'home_assistant' needs 'mqtt', the broker that it listens to")
     return config.model_copy(update=beside(config) | {"source": sources, "notify": notify} | given)

@@ -61,7 +61,7 @@ class Monitor(Operator):
     def process(self, record: Samples | Gap | Health) -> Iterator[Samples | Health]:
         match record:
             case Health():
-                yield replace(record, metrics=self._totals | record.metrics)
+                yield replace(record, subject=self._subject, metrics=self._totals | record.metrics)
             case Gap():
                 self._totals["gaps"] += 1
                 self._totals["gap_s"] += record.duration_s

@@ -8,6 +8,7 @@ from tidwatch.errors import InputError
 from tidwatch.service import selection
 from tidwatch.service.replay import Inputs, open_inputs
 from tidwatch.service.serve import Outputs
+from tidwatch.sources.radios import stdin
 from tidwatch.stream.records import Span
 
 
@@ -49,6 +50,8 @@ class Options:
         outs = list(filter(None, (self.store, self.summary, *written)))
         for at, out in enumerate(outs):
             check_writable(out, [*paths, *outs[:at]])
+        if stdin.PATH in paths and (self.workers or self.scheduler):
+            raise InputError("stdin: --workers and --scheduler need files, not a pipe")
         iq = {"rate_hz": self.rate, "centre_hz": self.centre, "start": self.start}
         keys = iq | {
             name: getattr(self, name) for name in ("timezone", "sample_type", "transmitter")

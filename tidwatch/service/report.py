@@ -28,7 +28,7 @@ def write_report(paths: Sequence[Path], out: Path, options: Options) -> Findings
         return _of_a_store(out, options)
     inputs = options.open(paths, out).within(options.span_s)
     if _is_one_path(inputs) and not any(
-        (options.summary, options.store, options.influx, options.mqtt)
+        (options.summary, options.store, options.influx, options.mqtt, options.notify)
     ):
         out.write_bytes(_of_one_station(paths[0], inputs))
         return Findings([], [], Outcome(delivered=True, interrupted=False))

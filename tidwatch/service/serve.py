@@ -75,11 +75,8 @@ class Outputs:
 
             destinations.append(Influx(Server.influx(self.influx)))
         if self.mqtt:
-            server, told = (
-                Server.mqtt(self.mqtt),
-                (self.shared, self._is_extra, self.home_assistant),
-            )
-            destinations.append(Mqtt(server, self.node, store, arrays, *told))
+            told = arrays, self.shared, self._is_extra, self.home_assistant
+            destinations.append(Mqtt(Server.mqtt(self.mqtt), self.node, store, *told))
         notifiers = [Notifier(Target(url, n), store) for n, url in enumerate(self.notify, 1)]
         return [
             *(Delivery(store, destination) for destination in destinations),

@@ -12,9 +12,7 @@ from tidwatch.store.log import Store
 log = logging.getLogger(__name__)
 
 Send = Callable[[Sequence[Any]], Awaitable[None]]
-Unread = Callable[
-    [], tuple[list[Any], int]
-]  # What is to be sent, and the position that it reaches.
+Unread = Callable[[], tuple[list[Any], int]]  # What is to be sent, and how far that reaches.
 
 TIMEOUT_S = 10.0  # For one request: a busy server answers sooner, and a stop waits this long.
 _BATCH_RECORDS = 500  # Spreads a request's cost, and is little to send again after a fault.

@@ -12,7 +12,7 @@ from tidwatch.store import pages
 from tidwatch.store.log import Store
 from tidwatch.store.rows import UNREADABLE, decode, encode
 
-_READERS = ("influx", "mqtt")
+_READER = re.compile(r"influx|mqtt|notify_\d+")
 
 
 class Saved(NamedTuple):
@@ -42,7 +42,11 @@ def repair(path: Path, out: Path) -> Saved:
                     if _is_a_record(values):
                         sql = "INSERT OR IGNORE INTO log VALUES (?, ?, ?, ?, ?)"
                         records += db.execute(sql, (position, *values[1:])).rowcount
-                    elif len(values) == 2 and values[0] in _READERS and isinstance(values[1], int):
+                    elif (
+                        len(values) == 2
+                        and _READER.fullmatch(str(values[0]))
+                        and isinstance(values[1], int)
+                    ):
                         cursors[str(values[0])] = values[1]
             if not records:
                 raise InputError(f"{path}: no record can be read of it; it may be no store at all")

@@ -50,8 +50,8 @@ class Server:
             raise InputError(f"the {name} address must look like {form}")
         if parts.password is not None or parts.query:
             raise InputError(f"the {name} address must hold no secret: set {prefix}_PASSWORD")
-        user = unquote(parts.username) if parts.username else _secret(f"{prefix}_USER")
-        login = user, _secret(f"{prefix}_PASSWORD"), _secret(f"{prefix}_TOKEN")
+        user = unquote(parts.username) if parts.username else secret(f"{prefix}_USER")
+        login = user, secret(f"{prefix}_PASSWORD"), secret(f"{prefix}_TOKEN")
         place = parts.hostname, port or _PORTS[parts.scheme], unquote(parts.path).strip("/")
         return cls(parts.scheme, *place, *login, os.environ.get(f"{prefix}_CA_FILE"))
 
@@ -60,7 +60,8 @@ class Server:
         return f"{self.scheme}://{host}:{self.port}"
 
 
-def _secret(variable: str) -> str | None:
+def secret(variable: str) -> str | None:
+    """Return an environment variable, or the content of the file that its ``_FILE`` names."""
     path = os.environ.get(f"{variable}_FILE")
     if not path:
         return os.environ.get(variable) or None

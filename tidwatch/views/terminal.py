@@ -199,5 +199,5 @@ def progress(label: str, feeds: Sequence[Feed]) -> Iterator[Callable[[float], No
         if time_s > reached_s:
             done((reached_s := time_s) - start_s)
 
-    with task(label, end_s - start_s) as done:
+    with task(label, end_s - start_s or None) as done:
         yield reach

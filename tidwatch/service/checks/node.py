@@ -87,8 +87,9 @@ class NodeCheck:
             yield Finding(subject, "none of its array's carriers is heard in it", "note")
         for feed in () if source.subscribes else feeds:
             if source.radio:
-                heard_hz = dict.fromkeys(path.carrier_hz for path in heard_by(source.radio, arrays))
-                yield from check_radio(feed, list(heard_hz))
+                calls = {t.carrier_hz: name for a in arrays for name, t in a.transmitters.items()}
+                paths = heard_by(feed.radio or source.radio, arrays)
+                yield from check_radio(feed, {p.carrier_hz: calls.get(p.carrier_hz) for p in paths})
                 continue
             if feed.radio:
                 self._radios.append(feed.radio)

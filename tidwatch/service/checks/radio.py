@@ -1,7 +1,7 @@
 """Listens to a live radio for a few seconds."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterator, Mapping
 from contextlib import aclosing
 
 import numpy as np
@@ -18,31 +18,40 @@ from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
 _FAINTEST_STEPS = 1.0  # Any less, and the converter's own noise outweighs the antenna's.
+_FLOAT_STEPS = 1e7  # Floats do not tell the converter's bits, so only silence is too faint.
 
 
-def check_radio(feed: Feed, carriers_hz: Sequence[float]) -> Iterator[Finding]:
-    """Report the level, each carrier, and the stations that could measure the clock."""
-    radio = feed.radio
+def check_radio(feed: Feed, calls: Mapping[float, str | None]) -> Iterator[Finding]:
+    """Report the level, each carrier in `calls`, and the stations that could measure the clock."""
+    radio, carriers_hz = feed.radio, list(calls)
     assert radio
     survey = Survey(radio)
     data = np.concatenate([block.data[::16] for block in asyncio.run(_listen(feed, survey))])
     rms = float(as_complex(data).std()) / radio.full_scale
+    steps = (
+        127.5
+        if data.dtype == np.uint8
+        else radio.full_scale
+        if radio.full_scale > 1
+        else _FLOAT_STEPS
+    )
     level = f"{feed.name} samples {radio.band} at {rms:.0%} of full scale"
     if clipped_share(data) > harmful_share(radio.rate_hz):
         yield Finding(radio.station, f"{level}; {CLIPPING}", "fault")
-    elif rms * max(radio.full_scale, 127.5) < _FAINTEST_STEPS:
+    elif rms * steps < _FAINTEST_STEPS:
         yield Finding(radio.station, f"{level}; raise the gain, or check the antenna", "note")
     else:
         yield Finding(radio.station, level)
 
     heard = survey.carriers(carriers_hz)
     for carrier_hz in carriers_hz:
+        name = f"{calls[carrier_hz]} on " * bool(calls[carrier_hz]) + f"{_khz(carrier_hz)} kHz"
         if carrier_hz in heard:
             shift_hz, snr = heard[carrier_hz]
             found = f"{10 * np.log10(snr):.0f} dB above the noise in 1 Hz, {shift_hz:+.0f} Hz off"
-            yield Finding(radio.station, f"{_khz(carrier_hz)} kHz is {found}")
+            yield Finding(radio.station, f"{name} is {found}")
         else:
-            absent = f"{_khz(carrier_hz)} kHz is not heard now; a sky wave may come only at night"
+            absent = f"{name} is not heard now; a sky wave may come only at night"
             yield Finding(radio.station, absent, "note")
     if carriers_hz:
         yield _clock(radio, survey.references(carriers_hz))

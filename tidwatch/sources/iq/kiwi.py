@@ -20,10 +20,10 @@ from tidwatch.stream import utc
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Samples
 
-_STAMP = struct.Struct("<BxII")  # Seconds since the last fix; second of the week; nanosecond.
-_NO_FIX = 255
+STAMP = struct.Struct("<BxII")  # Seconds since the last fix; second of the week; nanosecond.
+NO_FIX = 255
 _WEEK_S = 7 * 86400
-_FIRST_WEEK_S = 315_964_800 - 18  # GPS time has led UTC by 18 s since 2017.
+FIRST_WEEK_S = 315_964_800 - 18  # GPS time has led UTC by 18 s since 2017.
 _SURVEYED_CHUNKS = 500  # Twenty seconds: past the stale stamps, and quick to read.
 _CHUNK_SAMPLES = 512  # As the receiver sends them.
 _SLIP_S = 0.02  # Less than a chunk lasts at any of the receiver's rates.
@@ -56,10 +56,10 @@ def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float
     if sound:
         origin_s = first[sound[0]].stamp_s - sum(p.count for p in first[: sound[0]]) / rate_hz
         if first[sound[0]].has_fix and start_s is not None:
-            start_s += _within_a_week(_FIRST_WEEK_S + origin_s - start_s)
+            start_s += within_a_week(FIRST_WEEK_S + origin_s - start_s)
             metadata = replace(metadata, start=start_s, may_be_local=False)
     # Counting the samples would take a pass over the whole file.
-    stored = sum(len(p.content) + _STAMP.size + 2 * riff.HEADER.size for p in first)
+    stored = sum(len(p.content) + STAMP.size + 2 * riff.HEADER.size for p in first)
     count = sum(piece.count for piece in first) * path.stat().st_size / max(stored, 1)
     return replace(metadata, rate_hz=rate_hz).segment(
         named(path),
@@ -70,26 +70,26 @@ def read(path: Path, given: Metadata, sample_type: SampleType, nominal_hz: float
 
 
 def _pieces(path: Path, sample_type: SampleType) -> Iterator[_Piece]:
-    age_s, stamp_s = _NO_FIX, math.nan
+    age_s, stamp_s = NO_FIX, math.nan
     with path.open("rb") as file:
         for chunk in riff.chunks(path, file):
             if chunk.name == b"kiwi":
-                age_s, second, nanosecond = _STAMP.unpack(chunk.read(file, _STAMP.size))
+                age_s, second, nanosecond = STAMP.unpack(chunk.read(file, STAMP.size))
                 stamp_s = second + nanosecond / 1e9 if second or nanosecond else math.nan
             elif chunk.name == b"data" and (count := chunk.size // sample_type.size):
                 if count > 2**20:
                     raise InputError(f"{path}: a chunk is damaged, at byte {chunk.offset:,}")
                 content = chunk.read(file, count * sample_type.size)
-                yield _Piece(stamp_s, age_s < _NO_FIX, count, content)
+                yield _Piece(stamp_s, age_s < NO_FIX, count, content)
                 stamp_s = math.nan
 
 
-def _within_a_week(seconds: float) -> float:
+def within_a_week(seconds: float) -> float:
     return (seconds + _WEEK_S / 2) % _WEEK_S - _WEEK_S / 2
 
 
 def _apart_s(piece: _Piece, following: _Piece) -> float:
-    return _within_a_week(following.stamp_s - piece.stamp_s)
+    return within_a_week(following.stamp_s - piece.stamp_s)
 
 
 def _agree(piece: _Piece, following: _Piece, rate_hz: float) -> bool:
@@ -104,7 +104,7 @@ def _blocks(
     end = _Piece(math.nan, False, 0, b"")
     for piece, following in pairwise(chain(_pieces(path, sample_type), [end, end])):
         count = len(held) // sample_type.size
-        late_s = _within_a_week(piece.stamp_s - origin_s - (first + count) / rate_hz)
+        late_s = within_a_week(piece.stamp_s - origin_s - (first + count) / rate_hz)
         slipped = abs(late_s) > _SLIP_S and _agree(piece, following, rate_hz)
         if held and (slipped or count >= step or piece is end):
             data = sample_type.decode(np.frombuffer(held, sample_type.part))
@@ -129,8 +129,8 @@ def write(folder: Path, radio: Radio, blocks: Iterable[Samples]) -> Path:
         for content in (
             piece[i : i + size] for piece in pieces for i in range(0, len(piece), size)
         ):
-            week_s = ((start_s - _FIRST_WEEK_S) % _WEEK_S + count / radio.rate_hz) % _WEEK_S
-            stamp = _STAMP.pack(0, *divmod(round(week_s * 1e9), 10**9))
+            week_s = ((start_s - FIRST_WEEK_S) % _WEEK_S + count / radio.rate_hz) % _WEEK_S
+            stamp = STAMP.pack(0, *divmod(round(week_s * 1e9), 10**9))
             file.write(riff.chunk(b"kiwi", stamp) + riff.chunk(b"data", content))
             count += len(content) // sample_type.size
         total = min(file.tell() - riff.HEADER.size, riff.UNKNOWN_SIZE)

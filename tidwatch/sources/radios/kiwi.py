@@ -17,11 +17,11 @@ from pydantic import Field
 from tidwatch.config.clock import ClockKey
 from tidwatch.config.node import Config
 from tidwatch.config.section import Positive
-from tidwatch.sources.iq.kiwi import _FIRST_WEEK_S, _NO_FIX, _STAMP, _within_a_week
+from tidwatch.sources.iq.kiwi import FIRST_WEEK_S, NO_FIX, STAMP, within_a_week
 from tidwatch.sources.radios.base import Host, LiveRadio, Port
 from tidwatch.sources.radios.live import SILENT_S, Deliver, Refusal
 from tidwatch.stream.radio import Clock, frequencies
-from tidwatch.stream.server import _secret
+from tidwatch.stream.server import secret
 
 if TYPE_CHECKING:
     from aiohttp import ClientWebSocketResponse
@@ -66,7 +66,7 @@ class KiwiClient:
         self.name = f"KiwiSDR {self._address}"
         # Each station has its own, so that no receiver is sent another's.
         self._prefix = "TIDWATCH_KIWI_" + re.sub("[^A-Z0-9]", "_", settings.station.upper())
-        password, exemption = (_secret(f"{self._prefix}_{x}PASSWORD") for x in ("", "LIMIT_"))
+        password, exemption = (secret(f"{self._prefix}_{x}PASSWORD") for x in ("", "LIMIT_"))
         self._login = f"SET auth t=kiwi p={quote(password or '')}"
         if exemption:
             self._login += f"{'' if password else '#'} ipl={quote(exemption)}"
@@ -159,10 +159,10 @@ def _hand_on(frame: bytes, told: dict[str, str], deliver: Deliver) -> bool:
     """Deliver a frame, with its GPS time if it has one. Its sequence number misses losses."""
     if len(frame) <= _SAMPLES_AT or len(frame) % 4 or not frame[3] & _IQ_FLAG:
         raise OSError("it sends something other than IQ")
-    age_s, second, nanosecond = _STAMP.unpack_from(frame, _STAMP_AT)
+    age_s, second, nanosecond = STAMP.unpack_from(frame, _STAMP_AT)
     time_s, now_s = None, time.time()
-    if age_s < _NO_FIX and (second or nanosecond):
-        time_s = now_s + _within_a_week(_FIRST_WEEK_S + second + nanosecond / 1e9 - now_s)
+    if age_s < NO_FIX and (second or nanosecond):
+        time_s = now_s + within_a_week(FIRST_WEEK_S + second + nanosecond / 1e9 - now_s)
     return deliver(frame[_SAMPLES_AT:], time_s=time_s, rate_hz=float(told["sample_rate"]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tidwatch.science.types import Complexes
 from tidwatch.sources.iq.encoding import SampleType
-from tidwatch.sources.iq.kiwi import _FIRST_WEEK_S
+from tidwatch.sources.iq.kiwi import FIRST_WEEK_S
 
 STATUS_PORT = 5006
 
@@ -94,7 +94,7 @@ class Status:
         name = _SAMPLE_TYPES.get(number(_ENCODING)) if number(_CHANNELS) == 2 else None
         return cls(
             number(_TIMESNAP),
-            _FIRST_WEEK_S + number(_GPS_TIME) / 1e9,
+            FIRST_WEEK_S + number(_GPS_TIME) / 1e9,
             struct.unpack(">d", (number(_FREQUENCY) % 2**64).to_bytes(8))[0],
             number(_RATE),
             SampleType.named(name) if name else None,
