@@ -1,6 +1,7 @@
 """A new node's config for the place where it stands."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -65,7 +66,10 @@ def _pair(place_deg: Place) -> str:
 
 def _names(chosen: Sequence[Broadcast]) -> dict[str, Broadcast]:
     """Return keys for TOML, with the frequency wherever the name is not enough."""
-    plain = ["_".join(re.findall("[A-Za-z0-9]+", each.call))[:24] for each in chosen]
+    calls = (
+        unicodedata.normalize("NFKD", e.call).encode("ascii", "ignore").decode() for e in chosen
+    )
+    plain = ["_".join(re.findall("[A-Za-z0-9]+", call))[:24] for call in calls]
     return {
         name
         if name and plain.count(name) == 1

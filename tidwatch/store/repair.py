@@ -1,6 +1,7 @@
 """Copies all that can be read of a damaged store."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
