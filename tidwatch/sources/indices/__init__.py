@@ -1,0 +1,4 @@
+"""What others have measured of the surroundings: geomagnetic indices, and neutral winds.
+
+May import: `sources`, `config`, `stream`, `science`.
+"""
