@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tidwatch.errors import InputError
+from tidwatch.sources.indices import table
 from tidwatch.sources.indices.reader import read_indices
 from tidwatch.sources.indices.winds import read_winds
 
@@ -121,6 +123,30 @@ def test_a_half_written_file_gives_what_is_whole(saved, kind):
         assert found.values.tolist() == whole.values[:count].tolist()
         assert found.times_s.tolist() == whole.times_s[:count].tolist()
     assert max(counts) >= 5
+
+
+def test_a_table_that_grows_while_it_is_read_gives_no_part_of_a_number(saved, monkeypatch):
+    path, cut = saved(FILES["integers"][1]), table.rows.rows
+    os.utime(path, (0, 0))
+
+    def growing(*arguments):
+        saved(FILES["integers"][1] + "2021-03-04T00:06Z,12")
+        return cut(*arguments)
+
+    monkeypatch.setattr(table.rows, "rows", growing)
+    assert read_indices(path)[0].values.tolist() == NT
+
+
+@pytest.mark.parametrize("date", ["2021 02 30", "2021 13 04", "2021 03 00"])
+def test_a_line_of_no_date_is_skipped_with_a_warning(saved, caplog, date):
+    (kp,) = read_indices(saved(gfz_text(3, KP).replace("2021 03 04", date, 1)))
+    assert kp.values.tolist() == KP[1:]
+    assert "line 3" in caplog.text
+
+
+def test_json_may_have_been_pasted(saved):
+    text = gfz_json("Kp", 10800, KP).replace("]", ",]")
+    assert read_indices(saved(f"```json\n// Kp\n{text}\n```\n"))[0].values.tolist() == KP
 
 
 def test_two_digit_years_find_their_century(saved):

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
@@ -26,6 +27,7 @@ _KYOTO = re.compile(r"AEALAOAU {4}(\d\d)(\d\d)(\d\d)[A-Z]([01]\d|2[0-3])(A[ELOUX
 _GFZ_DATE = r"(?m)^\s*\d{4}\s+\d\d?\s+\d\d?\s+"
 _GFZ_DAILY = re.compile(_GFZ_DATE + r"\d+\s+\d+\.5\s+\d{4}\s")
 _GFZ_INTERVAL = re.compile(_GFZ_DATE + r"(\d\d?\.\d+)\s+(\d\d?\.\d+)\s+\d+\.\d{5}\s+\d+\.\d{5}\s")
+_REMARK = re.compile(r"(?m)^(#|//|```).*")
 _FIRST_AE_YEAR = 1957
 _BROKEN = "the line is cut short or altered; fetch the file again"
 
@@ -33,7 +35,7 @@ _BROKEN = "the line is cut short or altered; fetch the file again"
 def reader_of(start: str) -> Reader | None:
     """Return what reads a file that starts so."""
     lines = start.split("\n")
-    if start.lstrip().startswith("{"):
+    if _REMARK.sub("", start).lstrip().startswith("{"):
         return _json
     if any(map(_KYOTO.match, lines)):
         return partial(_lines, "ae_nt", 60.0, _kyoto)
@@ -44,7 +46,7 @@ def reader_of(start: str) -> Reader | None:
     if found := _GFZ_INTERVAL.search(start):  # A line has its interval's start and middle.
         for name, step_s in INTERVALS_S.items():
             if 7200 * (float(found[2]) - float(found[1])) == step_s:
-                return partial(_lines, name, step_s, partial(_gfz_interval, step_s))
+                return partial(_gfz_intervals, name, step_s)
     return None
 
 
@@ -64,6 +66,20 @@ def _midnight_s(year: int | str, month: str, day: str) -> float:
         return (date(int(year), int(month), int(day)) - date(1970, 1, 1)).total_seconds()
     except ValueError:
         raise ValueError(_BROKEN) from None
+
+
+def _gfz_intervals(name: Name, step_s: float, path: Path) -> list[Series]:
+    """A flawless file is read at once, as the archives have too many lines to take one by one."""
+    with suppress(ValueError), path.open(encoding="ascii") as file, np.errstate(all="ignore"):
+        year, month, day, hour, middle, _, _, values, _, _ = np.loadtxt(file, ndmin=2).T
+        months = (12 * (year - 1970) + month - 1).astype(int).astype("M8[M]")
+        days = months + (day - 1).astype(int).astype("m8[D]")
+        is_date = (year > 1900) & (year < 2100) & (abs(month - 6.5) < 6)
+        is_date &= days.astype("M8[M]") == months
+        if (is_date & (hour >= 0) & (hour < 24) & (7200 * (middle - hour) == step_s)).all():
+            times_s = 86400 * days.astype(float) + 3600 * hour
+            return [series(path, name, times_s, values, step_s)]
+    return _lines(name, step_s, partial(_gfz_interval, step_s), path)
 
 
 def _gfz_interval(step_s: float, line: str) -> _Record:
@@ -109,7 +125,7 @@ def _kyoto(line: str) -> _Record | None:
 
 def _json(path: Path) -> list[Series]:
     with open_text(path, any_line_length=True) as file:
-        text = file.read().strip()
+        text = re.sub(r",(?=\s*[\]}])", "", _REMARK.sub("", file.read())).strip()
     try:
         is_cut = not text.endswith("}")  # Then what follows the last comma is in doubt.
         kept = text.rpartition(",")[0] if is_cut else text

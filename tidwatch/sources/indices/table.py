@@ -82,12 +82,15 @@ def read_table(
         raise InputError(f"{path}, line {found.line}: two columns mean '{twice[0]}'; keep one")
     # Between spaces, a cell that is left out would shift the others.
     needed = len(found.cells) if found.delimiter == " " else max(at.values()) + 1
+    written_ns = path.stat().st_mtime_ns
     with open_text(path) as file:
         lines = list(file) or [""]
     remarks = {number for number, line in enumerate(lines, 1) if line.startswith("%")}
     numbered = [each for each in rows.rows(path, found, needed) if each[0] not in remarks]
     whole = [row for _, row in numbered if isinstance(row, list)]
-    if whole and numbered[-1][1] is whole[-1] and _may_be_cut(lines[-1], found, whole):
+    has_changed = path.stat().st_mtime_ns != written_ns  # Then `lines` may end elsewhere.
+    is_last = whole and numbered[-1][1] is whole[-1]
+    if is_last and (has_changed or _may_be_cut(lines[-1], found, whole)):
         cure = "if it is whole, end it with a line break"
         numbered[-1] = numbered[-1][0], ValueError(f"the last line may be cut short; {cure}")
     wanted = {name: Numbers() for name in patterns if name in at}
