@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import signal
 
+from tidwatch.lazy import signal
 from tidwatch.science import morlet
 from tidwatch.science.types import Floats
 

@@ -6,8 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-import aiomqtt
-
+from tidwatch.lazy import aiomqtt
 from tidwatch.sinks import home_assistant
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError, Send
 from tidwatch.sinks.jsonlines import event_fields, json_line
@@ -97,8 +96,8 @@ class Mqtt:
         return [m for array in self.arrays for m in home_assistant.discovery(self.node, array)]
 
     async def _requests(
-        self, client: aiomqtt.Client, publish: Publish
-    ) -> AsyncIterator[aiomqtt.Message]:
+        self, client: "aiomqtt.Client", publish: Publish
+    ) -> "AsyncIterator[aiomqtt.Message]":
         """Yield what hubs ask. Home Assistant is answered here; its states are retained."""
         async for message in client.messages:
             if not message.topic.matches(home_assistant.STATUS):
@@ -138,7 +137,9 @@ class Mqtt:
         return broker.topic(array, "state"), json_line(state), True
 
 
-async def _publish(client: aiomqtt.Client, turn: asyncio.Lock, messages: Sequence[Message]) -> None:
+async def _publish(
+    client: "aiomqtt.Client", turn: asyncio.Lock, messages: Sequence[Message]
+) -> None:
     for start in range(0, len(messages), _IN_FLIGHT):
         async with turn:
             flight = messages[start : start + _IN_FLIGHT]

@@ -6,8 +6,7 @@ import time
 from collections.abc import AsyncIterable, Awaitable, Callable, Container, Sequence
 from dataclasses import dataclass
 
-import aiomqtt
-
+from tidwatch.lazy import aiomqtt
 from tidwatch.store import numbers
 from tidwatch.store.log import Store
 from tidwatch.stream import broker, ranges
@@ -57,7 +56,7 @@ class Sender:
                 return
             await asyncio.sleep(min(left_s, _LINGER_S))
 
-    async def answer(self, requests: AsyncIterable[aiomqtt.Message]) -> None:
+    async def answer(self, requests: "AsyncIterable[aiomqtt.Message]") -> None:
         """Answer each request for this store's observations."""
         async for request in requests:
             asked, (array, _, station) = (

@@ -9,9 +9,9 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import quote, unquote
 
-import aiomqtt
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
+from tidwatch.lazy import aiomqtt
 from tidwatch.stream.quantity import quantities
 from tidwatch.stream.records import Observation
 from tidwatch.stream.server import Server
@@ -89,7 +89,7 @@ class _Message(BaseModel):
     carrier_hz: float | None = Field(None, gt=0, le=1e12)
 
 
-def client(server: Server, **options: Any) -> aiomqtt.Client:
+def client(server: Server, **options: Any) -> "aiomqtt.Client":
     """Return a client that connects on entering ``async with``."""
     try:
         secure = server.scheme == "mqtts"

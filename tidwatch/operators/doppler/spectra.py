@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyfftw
 
+from tidwatch.lazy import pyfftw
 from tidwatch.science.types import Complexes
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Samples, Spectrum

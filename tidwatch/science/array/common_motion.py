@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
 from scipy.special import fdtrc
 
+from tidwatch.lazy import optimize
 from tidwatch.science.array.beam import unit_disc
 from tidwatch.science.types import Floats
 

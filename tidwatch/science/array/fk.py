@@ -1,8 +1,8 @@
 """Slowness maps from spectra, which also serve arrays that measure only differences."""
 
 import numpy as np
-from scipy import signal
 
+from tidwatch.lazy import signal
 from tidwatch.science.array.estimators import SlownessMap
 from tidwatch.science.types import Floats
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
+from tidwatch.lazy import linalg
 from tidwatch.science.robust import MEDIAN_TO_SIGMA
 from tidwatch.science.types import Floats
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from scipy.signal import correlate, find_peaks
 from scipy.special import gammainccinv
 
+from tidwatch.lazy import signal
 from tidwatch.science.channelizer import PIECES, MixingBank, join_pieces
 from tidwatch.science.codar.oblique import LIGHT_KM_S
 from tidwatch.science.types import Complexes, Floats
@@ -88,7 +88,7 @@ class MatchedFilter:
     def loudest_path_km(self, mixed: Complexes) -> float | None:
         """Return the path of the loudest echo, however far outside the gate; None if none is."""
         sent = self.reference.conj()
-        power = np.abs(correlate(mixed * sent, sent, method="fft")) ** 2
+        power = np.abs(signal.correlate(mixed * sent, sent, method="fft")) ** 2
         if power.max() <= _LOUD_OVER_MEAN * power.mean():
             return None
         lag = int(power.argmax()) - len(sent) + 1
@@ -117,7 +117,7 @@ def echoes(paths_km: Floats, cell_km: float, powers: Floats, sweeps: int) -> dic
         noise_db + max(10 * np.log10(chance / median), _PROMINENCE_DB),
         level_db.max() - _DYNAMIC_RANGE_DB,
     )
-    peaks = find_peaks(level_db, least_db, prominence=_PROMINENCE_DB)[0]
+    peaks = signal.find_peaks(level_db, least_db, prominence=_PROMINENCE_DB)[0]
     if other_db:
         # Antennas are never perfect: a peak far stronger in the other mode has only leaked in.
         peaks = peaks[other_db[0][peaks] - level_db[peaks] < _LEAK_DB]

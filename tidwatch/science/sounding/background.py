@@ -8,10 +8,9 @@ import itertools
 import math
 
 import numpy as np
-import scipy  # It loads `interpolate`, which is slow, only on first use.
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from tidwatch.lazy import interpolate
 from tidwatch.science.types import Floats, Indices
 
 Matrix = sparse.csr_array
@@ -37,7 +36,7 @@ class Flatten:
         if self._basis is not None:
             gram = (self._basis.T @ self._basis).tocsc()
             ridge = _RIDGE * gram.diagonal().max() * sparse.eye_array(gram.shape[0], format="csc")
-            self._solve = splu(gram + ridge).solve
+            self._solve = sparse.linalg.splu(gram + ridge).solve
 
     def __call__(self, values: Floats) -> Floats:
         """Flatten values shaped (samples,) or (samples, sets)."""
@@ -67,7 +66,7 @@ def _splines(points: Floats, count: int) -> Matrix:
     degree = min(3, count - 1)
     inner = np.linspace(points.min(), points.max() + 1e-3, count - degree + 1)
     knots = np.pad(inner, degree, "edge")
-    return Matrix(scipy.interpolate.BSpline.design_matrix(points, knots, degree))
+    return Matrix(interpolate.BSpline.design_matrix(points, knots, degree))
 
 
 def weights(series: Indices, departures: Floats) -> Matrix:

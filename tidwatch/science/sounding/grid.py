@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import scipy
 
 from tidwatch.errors import InputError
+from tidwatch.lazy import spatial
 from tidwatch.science.sounding.periodogram import check_size
 from tidwatch.science.sounding.samples import EAST, TIME, UP, SampleSet
 from tidwatch.science.types import Floats, Indices
@@ -97,6 +97,6 @@ def _shortest_km(samples: SampleSet) -> float:
     places_km = np.unique(samples.places_km.round(), axis=0)
     if len(places_km) < 2:
         return _SHORTEST_KM
-    spacing_km = float(np.median(scipy.spatial.KDTree(places_km).query(places_km, [2])[0]))
+    spacing_km = float(np.median(spatial.KDTree(places_km).query(places_km, [2])[0]))
     by_spacing_km = spacing_km * (0.5 if len(places_km) >= 6 else 1.0)
     return max(by_spacing_km, min(_SHORTEST_KM, samples.extents[EAST:].max() / 2))

@@ -10,11 +10,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.interpolate import LinearNDInterpolator
 from scipy.ndimage import maximum_filter1d
-from scipy.spatial import QhullError
 
 from tidwatch.errors import InputError
+from tidwatch.lazy import interpolate, spatial
 from tidwatch.science.sounding.grid import Grid, cells_at
 from tidwatch.science.sounding.periodogram import Scan, check_size
 from tidwatch.science.sounding.samples import EAST, NORTH, TIME, SampleSet
@@ -77,8 +76,8 @@ def _gaps_filled(shape: tuple[int, ...], filled: Indices, sets: Floats) -> NDArr
     everywhere = np.moveaxis(np.indices(shape[1:]), 0, -1)
     for moment in np.unique(filled[:, 0]):
         now = filled[:, 0] == moment
-        with contextlib.suppress(QhullError):  # The bins are too few, or in a line.
-            cubes[moment] = LinearNDInterpolator(filled[now, 1:], sets[now])(everywhere)
+        with contextlib.suppress(spatial.QhullError):  # The bins are too few, or in a line.
+            cubes[moment] = interpolate.LinearNDInterpolator(filled[now, 1:], sets[now])(everywhere)
     cubes[tuple(filled.T)] = sets
     return np.moveaxis(cubes, -1, 0)
 

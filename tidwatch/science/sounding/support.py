@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
+from tidwatch.lazy import hierarchy
 from tidwatch.science.sounding.background import Matrix
 from tidwatch.science.sounding.samples import EAST, SampleSet
 from tidwatch.science.types import Floats, Indices, Mask
@@ -111,8 +111,8 @@ def _patches(samples: SampleSet, rows: Indices) -> Indices:
     if not arc.any():
         return arc
     sums = [np.bincount(arc, each) for each in samples.coordinates[rows, EAST:].T]
-    tree = scipy.cluster.hierarchy.linkage(np.transpose(sums / np.bincount(arc)), "complete")
-    return np.asarray(scipy.cluster.hierarchy.fcluster(tree, _PATCH_KM, "distance")[arc] - 1)
+    tree = hierarchy.linkage(np.transpose(sums / np.bincount(arc)), "complete")
+    return np.asarray(hierarchy.fcluster(tree, _PATCH_KM, "distance")[arc] - 1)
 
 
 def _sums(patch: Indices, columns: NDArray[Any]) -> NDArray[Any]:

@@ -3,10 +3,9 @@
 import asyncio
 from collections.abc import Collection, Iterator
 
-import aiomqtt
-
 from tidwatch.config.finding import Finding
 from tidwatch.errors import InputError
+from tidwatch.lazy import aiomqtt
 from tidwatch.sinks.delivery import TIMEOUT_S, DeliveryError
 from tidwatch.sinks.notify import Target
 from tidwatch.sources.hub.mqtt import subscribe

@@ -9,12 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-import aiomqtt
-
 from tidwatch.config.array import Array
 from tidwatch.config.node import Config, Source
 from tidwatch.config.roster import MAX_STATIONS
 from tidwatch.errors import InputError
+from tidwatch.lazy import aiomqtt
 from tidwatch.sources.hub.gate import Gate
 from tidwatch.sources.hub.missing import Missing
 from tidwatch.store import numbers
@@ -91,7 +90,9 @@ async def _batches(
 class _Listener:
     """Takes in the messages of one connection. Each is acknowledged once it is in the store."""
 
-    def __init__(self, client: aiomqtt.Client, gate: Gate, missing: Missing, store: Store) -> None:
+    def __init__(
+        self, client: "aiomqtt.Client", gate: Gate, missing: Missing, store: Store
+    ) -> None:
         self._client, self._gate, self._missing, self._store = client, gate, missing, store
         self._acknowledge = acknowledge_by_hand(client)
 
@@ -134,7 +135,7 @@ class _Listener:
         for topic, text in list(self._missing.requests(time.monotonic(), is_idle=is_idle)):
             await self._client.publish(topic, text, retain=True)
 
-    def _admitted(self, messages: Sequence[aiomqtt.Message]) -> list[Record]:
+    def _admitted(self, messages: "Sequence[aiomqtt.Message]") -> list[Record]:
         records, gate, now_s = list[Record](), self._gate, time.time()
         for message in messages:
             array, kind, station = broker.levels(topic := str(message.topic))
@@ -154,7 +155,7 @@ def _topic(array: str, kind: str) -> str:
     return broker.topic(array, kind) + "/+"
 
 
-def acknowledge_by_hand(client: aiomqtt.Client) -> Callable[[int, int], object]:
+def acknowledge_by_hand(client: "aiomqtt.Client") -> Callable[[int, int], object]:
     """Return what acknowledges a message, by its id and QoS, in place of the client doing so.
 
     aiomqtt acknowledges on receipt, and so would lose its queue when the hub stops. It has no
@@ -164,7 +165,7 @@ def acknowledge_by_hand(client: aiomqtt.Client) -> Callable[[int, int], object]:
     return client._client.ack
 
 
-async def subscribe(client: aiomqtt.Client, arrays: Collection[str]) -> None:
+async def subscribe(client: "aiomqtt.Client", arrays: Collection[str]) -> None:
     """Subscribe to the arrays' observations, or raise `MqttError`."""
     topics = [(_topic(array, "observations"), 1) for array in sorted(arrays)]
     for (topic, _), answer in zip(topics, await client.subscribe(topics), strict=False):

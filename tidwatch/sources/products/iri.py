@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from tidwatch.errors import require
+from tidwatch.lazy import interpolate
 from tidwatch.science.geometry import Place
 from tidwatch.science.sounding.samples import Columns
 from tidwatch.science.types import Floats
@@ -26,7 +26,7 @@ def log_density(f107_sfu: float, table: Columns) -> Floats:
     model = np.concatenate([_day(day, places_deg, f107_sfu) for day in days])
     heights_km = np.clip(table.heights_km, _HEIGHTS_KM[0], _HEIGHTS_KM[-1])
     axes = times_s, _HEIGHTS_KM, np.arange(len(firsts), dtype=float)
-    at = scipy.interpolate.RegularGridInterpolator(axes, model)
+    at = interpolate.RegularGridInterpolator(axes, model)
     return np.asarray(at(np.column_stack([table.times_s, heights_km, sites])))
 
 
