@@ -1,7 +1,5 @@
 """The commands as functions. They load the service only when called, to keep the import quick."""
 
-# ruff: noqa: PLC0415
-
 import json
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping

@@ -1,4 +1,5 @@
 import io
+import subprocess
 import sys
 
 import pytest
@@ -34,6 +35,27 @@ def test_help_and_version(tidwatch):
     ):
         result = tidwatch(*arguments)
         assert (result.status, text in result.out) == (0, True)
+
+
+def loaded(code):
+    """Return the modules that a new Python has after some code."""
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    return {*subprocess.check_output(command, text=True).splitlines()[-1].split()}
+
+
+def test_help_loads_no_science():
+    lines = [["--help"], ["--version"], ["detect", "--help"], ["doppler", "--help"]]
+    assert "numpy" not in loaded(f"from tidwatch.cli._main import main; [*map(main, {lines})]")
+
+
+def test_the_slow_libraries_wait_until_they_are_used():
+    slow = {"aiohttp", "aiomqtt", "dask", "pandas", "scipy.optimize"}
+    code = (
+        "from tidwatch.service import detect, traces; from tidwatch import lazy, registry; "
+        "registry.instances(int); lazy.pyfftw.FFTW"
+    )
+    assert not slow & loaded(code)
+    assert "dask.array.fft" in loaded(f"{code}; import dask.array")
 
 
 def test_a_report_tells_scripts_where_it_is(tidwatch, tmp_path):

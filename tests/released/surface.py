@@ -14,7 +14,8 @@ from tidwatch.instruments import codar
 
 def commands():
     """Return each command's flags and arguments, with their defaults."""
-    root = typer.main.get_command(_application([]))
+    names = typer.main.get_command(_application([])).commands
+    root = typer.main.get_command(_application(["--help", *names]))
     return {name: dict(_parameters(each)) for name, each in {"": root, **root.commands}.items()}
 
 

@@ -1,5 +1,6 @@
 """The ``tidwatch`` command: it finds the commands, and turns errors into one line."""
 
+import ast
 import contextlib
 import importlib
 import io
@@ -9,7 +10,7 @@ import pkgutil
 import sys
 import time
 from collections.abc import Sequence
-from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,7 +19,6 @@ from threadpoolctl import threadpool_limits
 from tidwatch import cli
 from tidwatch.cli._options import BAD_INPUT
 from tidwatch.errors import InputError, as_input_error
-from tidwatch.stream.graph import NodeError
 
 _INTERRUPTED = 130  # As shells report a SIGINT.
 _UsageError: Any = typer.BadParameter.__base__  # Typer does not export it.
@@ -34,6 +34,8 @@ class _StandardError(logging.Handler):
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"tidwatch {version('tidwatch')}")
         raise typer.Exit
 
@@ -55,10 +57,19 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     application.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(cli.__path__)]
     names = [name for name in names if not name.startswith("_")]
-    # Loading only the command that was asked for keeps the start quick.
     for name in [name for name in arguments[:1] if name in names] or names:
-        application.command(name)(importlib.import_module(f"{cli.__name__}.{name}").command)
+        if name in arguments:
+            application.command(name)(importlib.import_module(f"{cli.__name__}.{name}").command)
+        else:
+            application.command(name, help=_summary(name))(lambda: None)
     return application
+
+
+def _summary(name: str) -> str | None:
+    """Read a command's docstring without loading it, as some import much for their help."""
+    module = ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())
+    functions = (each for each in module.body if isinstance(each, ast.FunctionDef))
+    return next(ast.get_docstring(each) for each in functions if each.name == "command")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -73,9 +84,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log = logging.getLogger("tidwatch")
     log.handlers, log.level = [handler], logging.INFO
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # Its failures come to us as errors.
+    # The matrices are small, and idle BLAS threads spin on cores that the radio needs. A BLAS that
+    # is yet to be loaded goes by the environment.
+    os.environ.update({f"{each}_NUM_THREADS": "1" for each in ("OPENBLAS", "MKL", "OMP")})
     try:
         application = _application(arguments)
-        # The matrices are small, and idle BLAS threads spin on cores that the radio needs.
         with threadpool_limits(1):
             status = application(arguments or ["--help"], "tidwatch", standalone_mode=False)
         return int(status or 0)
@@ -85,11 +98,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _report(InputError(f"{error.format_message()} (see --help)"))
     except (KeyboardInterrupt, typer.Abort):  # Before or after the graph ran.
         return _INTERRUPTED
-    except (InputError, OSError, NodeError) as error:
+    except Exception as error:
         return _report(error)
 
 
 def _report(error: Exception) -> int:
+    from tidwatch.stream.graph import NodeError
+
     cause = error.__cause__ if isinstance(error, NodeError) else error
     if isinstance(cause, BrokenPipeError):  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,13 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tidwatch.config.units import hertz
-from tidwatch.service.serve import Outcome
-from tidwatch.sinks.jsonlines import json_line
+
+if TYPE_CHECKING:
+    from tidwatch.service.serve import Outcome
 
 BAD_INPUT = 2
 STILL_OWED = 3
@@ -58,10 +59,12 @@ Settings = Annotated[
 
 def tell(text: str, fields: dict[str, Any], *, as_json: bool) -> None:
     """Print what a command has done, for people or for scripts."""
+    from tidwatch.sinks.jsonlines import json_line
+
     print(json_line(fields) if as_json else text, flush=True)
 
 
-def exit_for(outcome: Outcome, store: Path | None) -> None:
+def exit_for(outcome: "Outcome", store: Path | None) -> None:
     """Leave with status 3 if a server is still owed data."""
     if not outcome.delivered:
         advice = f"run 'tidwatch flush --store {store}' with the same addresses later"

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from tidwatch.cli import _options as shared
-from tidwatch.service.options import Options
 
 PATHS_HELP = "Recordings, tables, folders of them, a store, a config, or - for a pipe."
 Paths = Annotated[list[Path], typer.Argument(help=PATHS_HELP)]
@@ -69,6 +68,8 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def gathered(**given: Any) -> None:
+        from tidwatch.service.options import Options
+
         options = Options(**{name: given.pop(name) for name in flags})
         command(**given, options=options)
 

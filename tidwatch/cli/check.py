@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.service.checks.node import check
 
 
 def command(
@@ -19,6 +18,8 @@ def command(
     notify: options.NotifyUrls = None,
 ) -> None:
     """Validate a config, reach each source and server, and print what each array can resolve."""
+    from tidwatch.service.checks.node import check
+
     for finding in check(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify):
         line = f"{finding.level:5} {finding.subject}: {finding.message}"
         options.tell(line, asdict(finding), as_json=json)

@@ -7,9 +7,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.service.traces import Tuning, trace
-from tidwatch.stream.records import Doppler
-from tidwatch.views import terminal
 
 
 def command(
@@ -40,6 +37,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Print each carrier's Doppler shift as CSV. By default, that of the centre frequency."""
+    from tidwatch.service.traces import Tuning, trace
+    from tidwatch.stream.records import Doppler
+    from tidwatch.views import terminal
+
     tuning = Tuning(
         carrier, raster, rate, centre, start, timezone, sample_type, clock, upconverter, plot
     )

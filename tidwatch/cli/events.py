@@ -7,9 +7,6 @@ import typer
 
 from tidwatch.cli import _options as options
 from tidwatch.errors import InputError
-from tidwatch.service import selection
-from tidwatch.sinks.spreadsheet import events_csv
-from tidwatch.views import terminal
 
 
 def command(
@@ -21,6 +18,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """List or export the stored events, each in its latest state."""
+    from tidwatch.service import selection
+    from tidwatch.sinks.spreadsheet import events_csv
+    from tidwatch.views import terminal
+
     if csv and json:
         raise InputError("choose --csv or --json, not both")
     with selection.existing_store(store) as opened:

@@ -6,9 +6,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.config.node import load
-from tidwatch.service import node
-from tidwatch.service.serve import Outputs
 
 
 def command(
@@ -27,6 +24,10 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Deliver what the store still owes InfluxDB, MQTT or those to notify, and exit."""
+    from tidwatch.config.node import load
+    from tidwatch.service import node
+    from tidwatch.service.serve import Outputs
+
     places = store or Path("tidwatch.db"), influx, mqtt, notify or ()
     outputs = Outputs(*places, shared=node.EVERY_STATION)
     if config_path:

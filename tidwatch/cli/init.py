@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.config.role import Role, write_new
-from tidwatch.service.first_config import first_config
 
 
 def command(
@@ -28,6 +27,8 @@ def command(
     ] = None,
 ) -> None:
     """Write a commented config to start from."""
+    from tidwatch.service.first_config import first_config
+
     config, notes = first_config(role, position, transmitters)
     if str(path) == "-":
         print(config, end="")

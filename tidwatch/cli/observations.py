@@ -4,7 +4,6 @@ import io
 import sys
 
 from tidwatch.cli import _options as options
-from tidwatch.service import selection
 
 
 def command(
@@ -14,6 +13,8 @@ def command(
     until: options.Until = None,
 ) -> None:
     """Print the stored observations as a table that 'detect' reads."""
+    from tidwatch.service import selection
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # The table must not depend on the machine.
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     selection.export(store, array, selection.span_s(since, until), sys.stdout)

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.store.repair import repair
 
 
 def command(
@@ -15,6 +14,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Copy all that can be read of a damaged store. The original is left as it is."""
+    from tidwatch.store.repair import repair
+
     saved = repair(store or Path("tidwatch.db"), out)
     known = " and ".join(saved.cursors)
     servers = f"It knows what {known} had; any other" if known else "Any"

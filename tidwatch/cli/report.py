@@ -1,15 +1,15 @@
 """``tidwatch report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tidwatch.cli._options import Json, exit_for, tell
 from tidwatch.cli._replay import PATHS_HELP, with_options
-from tidwatch.service.options import Options
-from tidwatch.service.report import write_report
-from tidwatch.views import terminal
+
+if TYPE_CHECKING:
+    from tidwatch.service.options import Options
 
 
 @with_options
@@ -20,9 +20,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file.")] = Path("report.html"),
     json: Json = False,
     *,
-    options: Options,
+    options: "Options",
 ) -> None:
     """Write one self-contained HTML file: on recordings of one station or many, or on a store."""
+    from tidwatch.service.report import write_report
+    from tidwatch.views import terminal
+
     findings = write_report(paths or (), out, options)
     terminal.explain(findings.summaries)
     count = len(findings.events)

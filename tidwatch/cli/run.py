@@ -6,9 +6,6 @@ from typing import Annotated
 import typer
 
 from tidwatch.cli import _options as options
-from tidwatch.config.node import load
-from tidwatch.service import node
-from tidwatch.views import terminal
 
 
 def command(
@@ -20,5 +17,9 @@ def command(
     notify: options.NotifyUrls = None,
 ) -> None:
     """Run the service: a receiver, a hub, or both. Options override the config."""
+    from tidwatch.config.node import load
+    from tidwatch.service import node
+    from tidwatch.views import terminal
+
     config = load(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify)
     options.exit_for(node.run(config, terminal.news(as_json=json)), config.store)
