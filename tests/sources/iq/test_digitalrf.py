@@ -91,3 +91,20 @@ def test_both_real_layouts(data):
         assert 25 < feed.radio.position_deg[0] < 50
         [block] = next(iter(feed.batches))
         assert block.time_s - feed.span_s[0] < 60
+
+
+@pytest.mark.parametrize("rate", [(10, 1), (25, 3)])
+def test_the_samples_are_those_that_the_library_reads(tmp_path, rate):
+    first, random = round(START_S * rate[0] / rate[1]) + 7, np.random.default_rng(0)
+    (tmp_path / "ch0").mkdir()
+    layout = str(tmp_path / "ch0"), "f4", 60, 2500, first, *rate
+    with digital_rf.DigitalRFWriter(*layout, is_continuous=False, marching_periods=False) as writer:
+        # Each sample has a row in the index, and some are missing.
+        numbers = np.flatnonzero(random.random(1500) < 0.98)
+        writer.rf_write_blocks(noise(len(numbers)).astype("c8"), numbers, np.arange(len(numbers)))
+    reader = digital_rf.DigitalRFReader(str(tmp_path))
+    ends = reader.get_bounds("ch0")
+    found = [each for each in rows(tmp_path, centre_hz=5e6) if isinstance(each, Samples)]
+    assert {each.first + ends[0]: each.data.tolist() for each in found} == {
+        at: data.tolist() for at, data in reader.read(*ends, "ch0", 0).items()
+    }
