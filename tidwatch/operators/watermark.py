@@ -30,12 +30,13 @@ class Watermark:
     A station is no longer waited for once half the array is ten minutes beyond it, so neither a
     silent one nor one whose clock is ahead moves the rest. Once three others have gone on for an
     hour without it, it is no part of that half either. With `Tick`s the input is live, and a
-    laggard first gets a minute by the clock.
+    laggard first gets a minute by the clock. Where only multiples of `step_s` matter, a station's
+    observations between two of them take less work.
     """
 
-    def __init__(self, silent_after_s: float = PATIENCE_S) -> None:
+    def __init__(self, silent_after_s: float = PATIENCE_S, step_s: float = 1e-3) -> None:
         self.time_s = -math.inf
-        self._silent_after_s = silent_after_s
+        self._silent_after_s, self._step_s = silent_after_s, step_s
         self._stations: dict[str, _Station] = defaultdict(_Station)
         self._pending = 0
         self._earliest_s = math.inf
@@ -64,13 +65,16 @@ class Watermark:
                 self._heard_s = math.inf
             return silent
         station = self._stations[record.station]
-        station.reached_s = max(station.reached_s, record.time_s)
+        has_moved = record.time_s // self._step_s != station.received_s // self._step_s
         station.received_s, station.front_s = record.time_s, math.inf
-        self._earliest_s = min(self._earliest_s, record.time_s)
+        if record.time_s > station.reached_s:
+            station.reached_s = record.time_s
+        if record.time_s < self._earliest_s:
+            self._earliest_s = record.time_s
         if self._clock_s is not None:
             self._heard_s = station.heard_s = self._clock_s
             self._started_s = min(self._started_s, self._clock_s)
-        self._pending += 1
+        self._pending += has_moved
         if self._pending * _UPDATES_PER_ROUND >= len(self._stations):
             self._update()
         return False

@@ -46,29 +46,32 @@ class Chain(Operator):
     """Operators in a row. A record that a step does not accept passes it by."""
 
     def __init__(self, *steps: Operator) -> None:
-        self._steps = steps
+        nested = (step._steps if isinstance(step, Chain) else (step,) for step in steps)
+        self._steps: tuple[Operator, ...] = tuple(step for each in nested for step in each)
         self.accepts = tuple({kind: None for step in steps for kind in step.accepts})
         self.heavy = any(step.heavy for step in steps)
 
     def process(self, record: Record) -> Iterable[Record]:
-        records: Iterable[Record] = (record,)
-        for step in self._steps:
-            records = _through(step, records)
-        return records
+        return self._through((record,), 0)
 
     def finish(self) -> Iterable[Record]:
-        records: list[Record] = []
-        for step in self._steps:
-            records = [*_through(step, records), *step.finish()]
-        return records
+        return [
+            result
+            for after, step in enumerate(self._steps, 1)
+            for result in self._through(step.finish(), after)
+        ]
 
-
-def _through(step: Operator, records: Iterable[Record]) -> Iterator[Record]:
-    for record in records:
-        if isinstance(record, step.accepts):
-            yield from step.process(record)
-        else:
-            yield record
+    def _through(self, records: Iterable[Record], first: int) -> Iterator[Record]:
+        """Later steps cost nothing while an earlier one yields nothing, as it mostly does."""
+        steps = self._steps
+        for record in records:
+            for at in range(first, len(steps)):
+                if isinstance(record, steps[at].accepts):
+                    if results := steps[at].process(record):
+                        yield from self._through(results, at + 1)
+                    break
+            else:
+                yield record
 
 
 class Fork(Operator):

@@ -105,7 +105,7 @@ class Column:
     carrier_hz: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # Never changed, but a frozen one is slow to make.
 class Observation:
     """One value of `quantity`, sensed at one place: what every instrument reduces to.
 
@@ -127,6 +127,14 @@ class Observation:
     reference: bool = False
     delay_s: float = 0.0
     carrier_hz: float | None = None
+
+    def corrected(self, value: float, delay_s: float) -> "Observation":
+        """Return a copy, several times as fast as `dataclasses.replace` does."""
+        place = self.lat_deg, self.lon_deg, self.alt_km
+        rest = self.sigma, self.snr_db, self.spread, self.reference, delay_s, self.carrier_hz
+        return Observation(
+            self.array, self.station, self.time_s, self.quantity, value, *place, *rest
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)

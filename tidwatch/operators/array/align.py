@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from statistics import median
 
 import numpy as np
@@ -34,16 +35,21 @@ class Align(Operator):
     def __init__(self) -> None:
         self._series: dict[tuple[str, float | None], _Series] = {}
         self._frame: int | None = None  # The grid step at which the next frame ends.
-        self._watermark = Watermark()
+        self._watermark = Watermark(step_s=STEP_S / 2)
 
-    def process(self, record: Observation | Tick) -> Iterator[Traces | Silence]:
-        if self._watermark.see(record) and self._frame:
-            yield Silence(next(iter(self._series.values())).latest.array, self._frame * STEP_S)
+    def process(self, record: Observation | Tick) -> Iterable[Traces | Silence]:
+        before_s, has_fallen_silent = self._watermark.time_s, self._watermark.see(record)
         if isinstance(record, Observation):
             if (key := (record.station, record.carrier_hz)) not in self._series:
                 self._series[key] = _Series(record)
             self._series[key].receive(record)
-        yield from self._frames(self._watermark.time_s)
+            if self._watermark.time_s == before_s:
+                return ()
+        frames = self._frames(self._watermark.time_s)
+        if not (has_fallen_silent and self._frame):
+            return frames
+        array = next(iter(self._series.values())).latest.array
+        return chain([Silence(array, self._frame * STEP_S)], frames)
 
     def finish(self) -> Iterator[Traces]:
         return self._frames(self._watermark.final_s + STEP_S)
@@ -141,18 +147,27 @@ class _Series:
         passed = min(abs(frame - self._last), _HISTORY_STEPS)
         self._sums = np.concatenate([self._sums[:, passed:], np.zeros((3, passed))], axis=1)
         self._last = frame
-        while self.waiting and (step := math.floor(self.waiting[0][0] / STEP_S + 0.5)) <= frame:
-            time_s, _, observation = heapq.heappop(self.waiting)
-            if frame - step < _HISTORY_STEPS:
-                self._sums[:, step - frame - 1] += (1, time_s, observation.value)
-                if time_s > self.admitted_s:
-                    self.admitted_s, self.latest = time_s, observation
+        waiting, first_s, end_s = (
+            self.waiting,
+            (frame - _HISTORY_STEPS + 0.5) * STEP_S,
+            (frame + 0.5) * STEP_S,
+        )
+        due = []
+        while waiting and waiting[0][0] < end_s:
+            if (observation := heapq.heappop(waiting)[2]).time_s >= first_s:
+                due.append((1.0, observation.time_s, observation.value))
+                if observation.time_s > self.admitted_s:
+                    self.admitted_s, self.latest = observation.time_s, observation
+        if due:
+            terms = np.array(due)
+            np.add.at(self._sums.T, ((terms[:, 1] - first_s) // STEP_S).astype(np.intp), terms)
 
     def on(self, grid_s: Floats) -> tuple[Floats, Mask]:
         """Return values on a grid, and which of them lie between observations close together."""
-        filled = self._sums[:, self._sums[0] > 0]
+        filled = self._sums.take(self._sums[0].nonzero()[0], axis=1)
         times_s, values = filled[1:] / filled[0]
-        spacings_s = np.diff(times_s, prepend=-np.inf, append=np.inf)
+        spacings_s = np.full(len(times_s) + 1, np.inf)
+        spacings_s[1:-1] = times_s[1:] - times_s[:-1]
         self.cadence_s = min(
             median(spacings_s[1:-1][-15:].tolist() or [np.inf]), _SLOWEST_CADENCE_S
         )

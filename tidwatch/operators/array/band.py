@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,33 +43,38 @@ class Band:
         self.filtered = filtered * sound[:, None]
         _, self.positions_m = geometry.layout(traces.places_deg)
 
-    def window(self, periods: float) -> int:
+    def window(self, periods: float, ago: int = 0) -> int:
         """Return a window's length in samples, or 0 while the traces are too short for it."""
         # The filter's first half period is its own start, not the sky.
-        length = min(round(periods * self.period), self.filtered.shape[-1] - round(self.period / 2))
+        settled = self.filtered.shape[-1] - ago - round(self.period / 2)
+        length = min(round(periods * self.period), settled)
         return length if length >= 0.7 * periods * self.period else 0
 
     def pool(self, window: int) -> Pool | None:
         """Correlate the latest window, unless its stations cannot tell a direction."""
         heard = is_heard(self.filtered, window).any(axis=0)
-        if not geometry.spans_a_plane(self.positions_m[heard]):
+        if not (aperture_m := _aperture_m(self.traces.places_deg, tuple(heard.tolist()))):
             return None
-        step_s, aperture_m = self.traces.step_s, geometry.aperture_m(self.positions_m[heard])
+        step_s = self.traces.step_s
         grid, reach = planewave.search_space(aperture_m, self.period_s, step_s)
         pool = Pool.of(self.filtered, self.positions_m, step_s, window, reach, grid)
-        return pool if pool.pairs.spans_a_plane() else None
+        has_every_pair = len(pool.pairs.curves) == math.comb(int(heard.sum()), 2)
+        return pool if has_every_pair or pool.pairs.spans_a_plane() else None
 
-    def fit(
-        self, pool: Pool, window: int, trials: float, evidence: float = _LEAST_EVIDENCE
-    ) -> Iterator[Slowness]:
-        """Yield the plane wave that best explains a window, if there is so much `evidence`."""
-        traces, period, count = self.traces, self.period, len(pool.pairs.curves)
+    def is_promising(self, pool: Pool, window: int) -> bool:
+        """Return whether some slowness correlates well enough to be worth a fit."""
+        dof = significance.red_degrees_of_freedom(self.period, window)
+        least = min(_LEAST_EVIDENCE / math.sqrt(dof * pool.heard.sum()), 0.55)
+        curves = pool.pairs.curves
+        if curves.max(axis=1).sum() < least * len(curves):  # No wave does better, and it is quick.
+            return False
+        return bool(pool.on_grid.sum(axis=1).max() >= least * len(curves))
+
+    def fit(self, pool: Pool, window: int, trials: float) -> Slowness:
+        """Return the plane wave that best explains a window."""
+        traces, period = self.traces, self.period
         dof = significance.red_degrees_of_freedom(period, window)
-        on_grid = pool.pairs.at(pool.grid)
-        least = min(evidence / math.sqrt(dof * pool.heard.sum()), 0.55)
-        if on_grid.sum(axis=1).max() / count < least:
-            return
-        wave = planewave.fit(pool.pairs, pool.grid, on_grid, dof)
+        wave = planewave.fit(pool.pairs, pool.grid, pool.on_grid, dof)
         peak, used = wave.peak, wave.pairs.stations
         clearest = self.filtered[pool.carriers[0], used]
         has = is_heard(clearest, window)
@@ -81,7 +87,7 @@ class Band:
         cells = float(planewave.cells(wave.pairs, peak.slowness_s_m, period))
         choices = self.parts * pool.choices * (1 if wave.left_out is None else _LEAVING_OUT_TRIALS)
         trials *= planewave.rarity(wave.pairs, peak.slowness_s_m, peak.period)
-        yield Slowness(
+        return Slowness(
             traces.array,
             traces.time_s,
             self.period_s,
@@ -95,6 +101,13 @@ class Band:
             zero_lag_per_day=choices * _zero_lag_per_day(wave, noise, used),
             carriers_hz=tuple(traces.carriers_hz[each] for each in pool.carriers),
         )
+
+
+@lru_cache(maxsize=4096)
+def _aperture_m(places_deg: tuple[geometry.Place, ...], heard: tuple[bool, ...]) -> float:
+    """Return the aperture of the stations heard, or 0 if they cannot tell a direction."""
+    positions_m = geometry.layout(places_deg)[1][list(heard)]
+    return geometry.aperture_m(positions_m) if geometry.spans_a_plane(positions_m) else 0.0
 
 
 def _zero_lag_per_day(

@@ -1,10 +1,8 @@
 """Drops single wild values from one series, and closes its jumps."""
 
+from bisect import insort
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
-from statistics import median
 
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Observation
@@ -28,44 +26,53 @@ class Despike(Operator):
 
     def __init__(self) -> None:
         self._recent: deque[Observation] = deque(maxlen=2 * _REACH + 1)
-        self._steps: deque[float] = deque(maxlen=_STEPS_KEPT)
+        self._values: deque[float] = deque(maxlen=2 * _REACH + 1)
+        self._steps: deque[float] = deque()
+        self._sorted_steps: list[float] = []
         self._unjudged = 0
         self._kept: Observation | None = None
         self._jumped = 0.0
 
-    def process(self, record: Observation) -> Iterator[Observation]:
-        if self._recent and abs(record.time_s - self._recent[-1].time_s) > _BREAK_S:
-            yield from self.finish()
+    def process(self, record: Observation) -> list[Observation]:
+        kept = []
         if self._recent:
-            if record.time_s <= self._recent[-1].time_s:
-                yield replace(record, value=record.value - self._jumped)
-                return
-            self._steps.append(abs(record.value - self._recent[-1].value))
+            last = self._recent[-1]
+            if abs(record.time_s - last.time_s) > _BREAK_S:
+                kept = self.finish()
+            elif record.time_s <= last.time_s:
+                return [record.corrected(record.value - self._jumped, record.delay_s)]
+            else:
+                self._steps.append(step := abs(record.value - last.value))
+                insort(self._sorted_steps, step)
+                if len(self._steps) > _STEPS_KEPT:
+                    self._sorted_steps.remove(self._steps.popleft())
         self._recent.append(record)
+        self._values.append(record.value)
         self._unjudged += 1
         while self._unjudged > _REACH and len(self._recent) > 2 * _REACH:
-            yield from self._judge()
+            kept += self._judge()
+        return kept
 
-    def finish(self) -> Iterator[Observation]:
-        while self._unjudged:
-            yield from self._judge()
-        self._recent.clear()
-        self._steps.clear()
+    def finish(self) -> list[Observation]:
+        kept = [each for _ in range(self._unjudged) for each in self._judge()]
+        for past in (self._recent, self._values, self._steps, self._sorted_steps):
+            past.clear()
         self._kept, self._jumped = None, 0.0
+        return kept
 
-    def _judge(self) -> Iterator[Observation]:
+    def _judge(self) -> list[Observation]:
         judged, newest = self._recent[-self._unjudged], self._recent[-1]
         self._unjudged -= 1
-        excess = abs(judged.value - median(each.value for each in self._recent))
-        limit = _LIMIT_STEPS * (median(self._steps or [0]) or excess)
+        excess = abs(judged.value - _middle(sorted(self._values)))
+        limit = _LIMIT_STEPS * (_middle(self._sorted_steps or [0]) or excess)
         if excess > limit:
-            return
+            return []
         if self._kept and abs(judged.value - self._kept.value) > limit > 0:
             self._jumped += self._jump(self._kept, judged, limit)
         self._kept = judged
         # A wait through a gap is the gap's doing, and no part of the usual delay.
         delay_s = judged.delay_s + min(newest.time_s - judged.time_s, 120.0)
-        yield replace(judged, value=judged.value - self._jumped, delay_s=delay_s)
+        return [judged.corrected(judged.value - self._jumped, delay_s)]
 
     def _jump(self, before: Observation, after: Observation, limit: float) -> float:
         """Return the step between two observations, if motion cannot explain it, or else 0."""
@@ -77,3 +84,7 @@ class Despike(Operator):
         steps = (after.time_s - before.time_s) / spacing_s
         step = after.value - before.value
         return step if abs(step) > max(limit, _JUMP_OVER_NEIGHBOURS * usual) * steps else 0.0
+
+
+def _middle(ordered: list[float]) -> float:
+    return (ordered[len(ordered) // 2] + ordered[~(len(ordered) // 2)]) / 2

@@ -49,7 +49,7 @@ def _over_the_span(traces: Traces, since_s: float) -> Iterator[Slowness]:
             periods = (traces.time_s - since_s - bands.delay(band_s)) / band_s
             window = band.window(min(periods, MOST_PERIODS)) if periods >= 1 else 0
             if window and (pool := band.pool(window)):
-                yield from band.fit(pool, window, 1.0, evidence=-math.inf)
+                yield band.fit(pool, window, 1.0)
 
 
 def _ranked(fits: list[Slowness], limit_per_day: float) -> list[Slowness]:

@@ -27,7 +27,9 @@ def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
 
     Output that stems from samples not `present` is zero, so that it weighs nothing in a sum.
     """
-    filtered = signal.sosfilt(_sections(period), traces - traces[..., :1])
+    filtered = traces - traces[..., :1]
+    for section in _sections(period):  # `sosfilt` takes longer to check so few samples.
+        filtered = signal.lfilter(section[:3], section[3:], filtered)
     lag = round(delay(period))
     filtered[..., lag:] *= present[..., : max(present.shape[-1] - lag, 0)]
     return np.asarray(filtered)

@@ -46,7 +46,7 @@ class Pairs:
 
     def spans_a_plane(self) -> bool:
         """Return whether these pairs can tell a direction."""
-        return spans_a_plane(np.vstack([self.baselines, -self.baselines]))
+        return spans_a_plane(np.concatenate([self.baselines, -self.baselines]))
 
     @property
     def at_rest(self) -> Floats:
@@ -57,10 +57,14 @@ class Pairs:
         """Return each pair's correlation under each slowness, shaped (slownesses, pairs)."""
         count, width = self.curves.shape
         # A row for each pair keeps NumPy's inner loops long.
-        lags = (self.baselines @ slowness_s_m.T + width // 2).clip(0, width - 1.000001)
-        lags += width * np.arange(count)[:, None]
+        lags = self.baselines @ slowness_s_m.T
+        lags.clip(-(width // 2), width // 2 - 1e-6, out=lags)
+        lags += np.arange(width // 2, count * width, width, dtype=float)[:, None]
         below, flat = lags.astype(np.intp), self.curves.ravel()
-        return np.asarray(flat.take(below) + (lags - below) * (flat[1:] - flat[:-1]).take(below)).T
+        lags -= below
+        lags *= (flat[1:] - flat[:-1]).take(below, mode="clip")
+        lags += flat.take(below, mode="clip")
+        return lags.T
 
     def mean_on_square(self, axis_s_m: Floats) -> Floats:
         """Return the mean of `at` on a square grid, indexed [north, east], more cheaply."""
@@ -120,7 +124,7 @@ def unit_disc(side: int) -> Floats:
     """Return the points of a square grid that lie within the unit circle, shaped (points, 2)."""
     axis = np.linspace(-1, 1, side)
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    return np.asarray(points[np.hypot(*points.T) <= 1])
+    return np.asfortranarray(points[np.hypot(*points.T) <= 1])
 
 
 def coherence(correlation: float, stations: int) -> float:

@@ -6,17 +6,19 @@ correlations of a pair of stations are then averaged over the carriers that both
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tidwatch.science.array import bands
 from tidwatch.science.array.beam import Pairs
+from tidwatch.science.array.correlation import cross_correlate
 from tidwatch.science.types import Floats, Mask
 
 _WORTH_KEEPING = 0.6  # Of the best carrier's correlation. A poorer one costs more than it adds.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Pool:
     """The mean correlations of some `carriers`, the clearest first.
 
@@ -42,15 +44,29 @@ class Pool:
     ) -> "Pool":
         """Pool those carriers of traces, shaped (carriers, stations, times), that show a wave."""
         has = is_heard(filtered, window)
-        some = np.flatnonzero(has.sum(axis=1) > 1).tolist() or [0]
+        some = [carrier for carrier, own in enumerate(has.tolist()) if sum(own) > 1] or [0]
         own = [Pairs.correlate(filtered[c], positions_m, step_s, window, reach) for c in some]
-        heard = has[some][:, own[0].later] & has[some][:, own[0].earlier]
+        heard = has.take(some, axis=0)
+        heard = heard.take(own[0].later, axis=1) & heard.take(own[0].earlier, axis=1)
         kept = _clear(own, heard, grid) if len(some) > 1 else [0]
-        counts = heard[kept].sum(axis=0)
-        total = sum(own[each].curves * heard[each, :, None] for each in kept)
-        pairs = replace(own[0], curves=total / np.maximum(counts, 1)[:, None]).only(counts > 0)
+        heard, pairs = heard.take(kept, axis=0), own[kept[0]]
+        if kept[1:]:
+            pairs = replace(pairs, curves=_mean([own[each].curves for each in kept], heard))
+        if not (shared := heard.any(axis=0)).all():
+            pairs, heard = pairs.only(shared), heard[:, shared]
         choices = math.comb(len(some), len(kept))
-        return cls(pairs, [some[each] for each in kept], heard[kept][:, counts > 0], choices, grid)
+        return cls(pairs, [some[each] for each in kept], heard, choices, grid)
+
+    @cached_property
+    def on_grid(self) -> Floats:
+        """Each pair's correlation at each slowness of the grid."""
+        return self.pairs.at(self.grid)
+
+    def curves_in(self, filtered: Floats, window: int) -> Floats:
+        """Return the correlations of the same pairs and carriers in other traces."""
+        pairs, reach = self.pairs, self.pairs.curves.shape[1] // 2
+        own = (cross_correlate(filtered[carrier], window, reach) for carrier in self.carriers)
+        return _mean([each[pairs.later, pairs.earlier] for each in own], self.heard)
 
     def looks(self, recent: Floats, period: float, correlation: float) -> float:
         """Return how many independent looks at every pair the carriers are worth.
@@ -68,7 +84,13 @@ class Pool:
 
 def is_heard(filtered: Floats, window: int) -> Mask:
     """Return which band-passed series have over half of the last `window` samples."""
-    return np.asarray(np.count_nonzero(filtered[..., -window:], axis=-1) > window / 2)
+    return np.asarray((filtered[..., -window:] != 0).sum(axis=-1) > window / 2)
+
+
+def _mean(curves: list[Floats], heard: Mask) -> Floats:
+    if len(curves) == 1:
+        return curves[0]
+    return np.asarray(np.einsum("cpl,cp->pl", curves, heard / np.maximum(heard.sum(axis=0), 1)))
 
 
 def _clear(own: list[Pairs], heard: Mask, grid: Floats) -> list[int]:

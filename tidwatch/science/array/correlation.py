@@ -7,6 +7,7 @@ when station m sees k samples later what station n saw.
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from tidwatch.science.types import Floats, Indices
 
@@ -21,24 +22,26 @@ def cross_correlate(traces: Floats, window: int, reach: int) -> Floats:
     other station saw meanwhile does not count against the pair.
     """
     count, length = len(traces), window + reach
-    recent = np.zeros((count, length))
-    recent[:, -traces.shape[1] :] = traces[:, -length:]
-    spans = np.add.outer(np.arange(reach, -1, -1), np.arange(window))
-
-    def products(later: Floats, earlier: Floats) -> Floats:
-        flat = earlier.take(spans, axis=1).reshape(-1, window) @ later[:, -window:].T
-        return flat.T.reshape(count, count, -1)
+    known = traces[:, -length:]
+    has_gaps = not known.all()
+    terms = np.zeros((3 if has_gaps else 1, count, length))
+    terms[0, :, -known.shape[1] :] = known
+    squares = terms[0] ** 2
+    if has_gaps:
+        terms[1], terms[2, :, -known.shape[1] :] = squares, known == 0
+    size = scipy.fft.next_fast_len(length, real=True)
+    newest, whole = np.fft.rfft(terms[..., -window:], size).conj(), np.fft.rfft(terms, size)
+    # The products of the two traces, and then of each one's squares with the other's gaps.
+    spectra = newest[:, :, None] * whole[[0, 2, 1][: len(terms)], None]
+    products = np.fft.irfft(spectra, size)[..., reach::-1]
 
     total = np.zeros((count, length + 1))
-    np.cumsum(recent**2, axis=1, out=total[:, 1:])
+    squares.cumsum(axis=1, out=total[:, 1:])
     norms = np.sqrt(np.maximum(total[:, window:] - total[:, :-window], 0))[:, ::-1]
-    norms = norms + 1e-6 * norms.max(axis=1, keepdims=True) + 1e-150
-    later = products(recent, recent) / (norms[:, :1, None] * norms)
-    gaps = np.zeros((count, length))
-    gaps[:, -traces.shape[1] :] = traces[:, -length:] == 0
-    if gaps.any():
-        kept = 1 - products(recent**2, gaps) / norms[:, :1, None] ** 2
-        kept *= 1 - products(gaps, recent**2) / norms**2
+    norms = norms + (1e-6 * norms.max(axis=1, keepdims=True) + 1e-150)
+    later = products[0] / (norms[:, :1, None] * norms)
+    if has_gaps:
+        kept = (1 - products[1] / norms[:, :1, None] ** 2) * (1 - products[2] / norms**2)
         later /= np.sqrt(np.maximum(kept, _LEAST_KEPT))
     return np.concatenate([later.transpose(1, 0, 2)[..., :0:-1], later], axis=2)
 

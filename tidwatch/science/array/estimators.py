@@ -328,7 +328,9 @@ def least_squares(
         solver = np.linalg.pinv(design * weights[:, None]) * weights
         misses = np.abs(design @ solver @ arrivals_s - arrivals_s) / errors_s
         scale = max(1.4826 * float(np.median(misses)), 1e-6 if sigma_s is None else 1.0)
-        weights = np.sqrt(_HUBER / np.maximum(misses / scale, _HUBER)) / errors_s
+        before, weights = weights, np.sqrt(_HUBER / np.maximum(misses / scale, _HUBER)) / errors_s
+        if (weights == before).all():
+            break
     slowness_s_m = solver[:2] @ arrivals_s
     speed_m_s, azimuth_deg = geometry.velocity(slowness_s_m)
     if sigma_s is None:

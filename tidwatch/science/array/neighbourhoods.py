@@ -24,7 +24,7 @@ class Neighbourhood:
     aperture_m: float
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def neighbourhoods(places_deg: tuple[geometry.Place, ...]) -> list[Neighbourhood]:
     """Return the whole array, for the largest waves, and then its parts, if it has any."""
     _, positions_m = geometry.layout(places_deg)

@@ -97,7 +97,7 @@ def measure(
     if not pool.pairs.spans_a_plane():
         return None
     dof = significance.red_degrees_of_freedom(round(period), length)
-    wave = planewave.fit(pool.pairs, grid, pool.pairs.at(grid), dof)
+    wave = planewave.fit(pool.pairs, grid, pool.on_grid, dof)
     used = wave.pairs.stations
     own, lags = filtered[pool.carriers[0], used], measured.lags(wave.peak.slowness_s_m)[used]
     dof = min(dof, significance.residual_degrees_of_freedom(own, lags, length))

@@ -7,6 +7,7 @@ nights without a wave (see docs/detector.md); the rest follows from the F distri
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from statistics import median
 from typing import Self
 
 import numpy as np
@@ -42,7 +43,7 @@ def red_degrees_of_freedom(period: float, window: int) -> float:
 def _measured_degrees_of_freedom(traces: Floats, window: int) -> float:
     count, length = traces.shape
     size = scipy.fft.next_fast_len(length + window, real=True)
-    covariances = scipy.fft.irfft(np.abs(scipy.fft.rfft(traces, size)) ** 2, size)
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(traces, size)) ** 2, size)
     covariances = covariances[:, : min(length, window)]
     each = covariances / (covariances[:, :1] + 1e-300)
     return dof((each.sum(axis=0) ** 2 - (each**2).sum(axis=0)) / (count * (count - 1)), window)
@@ -87,12 +88,13 @@ class Noise:
         recent = filtered[:, -window - round(_HISTORY_PERIODS * period) :]
         recent = recent / bands.root_mean_squares(recent[:, -window:])
         before = recent[:, :-window]
-        before = before[:, np.count_nonzero(before, axis=0) >= max(3, count - 1)]
+        before = before[:, (before != 0).sum(axis=0) >= max(3, count - 1)]
         red = own = red_degrees_of_freedom(period, window)
         background, borrowed = 1 - correlation, 0.0
         if before.shape[1] > period:
             median_of_chi_square = (1 - 2 / (9 * (count - 1))) ** 3
-            background = float(np.median(before.var(axis=0, ddof=1))) / median_of_chi_square
+            variances = ((before - before.sum(axis=0) / count) ** 2).sum(axis=0) / (count - 1)
+            background = median(variances.tolist()) / median_of_chi_square
             borrowed = min(0.8 * (count - 1) * before.shape[1] / period, _MOST_BORROWED)
         if before.shape[1] > 2 * period:
             own = min(own, _measured_degrees_of_freedom(before, window))
