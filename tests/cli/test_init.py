@@ -49,6 +49,11 @@ def test_where_the_table_has_too_few_it_says_so_and_never_names_chu(tidwatch, tm
     assert not (tmp_path / "a.toml").exists()
 
 
+@pytest.mark.parametrize(("place", "network"), [("JO62", "that hears DCF77"), ("GG66", "of rec")])
+def test_a_time_signal_is_suggested_only_within_one_hop(tidwatch, place, network):
+    assert f"a network {network}" in tidwatch("init", "-", "--position", place).refusal
+
+
 def test_a_list_gives_transmitters_with_a_channel_to_themselves_and_the_clock(tidwatch, tmp_path):
     (listing := tmp_path / "list.csv").write_text(
         "call,khz,lat,lon,kw\nRadio One,693,54,0,50\nTwo,810,50,3,50\nTwo,909,50,-3,50\n"

@@ -20,6 +20,7 @@ from tidwatch.sources.tables import broadcasts
 from tidwatch.views import text
 
 _ENOUGH = 5  # Transmitters. With one fewer, a fade leaves three, which fit any plane.
+_ONE_HOP_KM = 3000.0  # A longer path has no one point of reflection.
 
 
 def first_config(role: Role, position: str | None, listing: Path | None) -> tuple[str, list[str]]:
@@ -98,12 +99,14 @@ def _too_few(place_deg: Place, listed: Sequence[Broadcast], listing: Path | None
     count = len(choice.usable(place_deg, listed))
     signals = (each for each in BROADCASTS if each.night_kw is None and each.call not in CLOSED)
     nearest = min(signals, key=lambda each: choice.distance_km(place_deg, each))
+    is_heard = choice.distance_km(place_deg, nearest) < _ONE_HOP_KM
+    network = f"a network that hears {nearest.call}" if is_heard else "a network of receivers"
     return (
         f"too few transmitters: {listing or 'the built-in table'} has "
         f"{text.count(count, 'medium-wave station')} with a clear "
         f"channel at {choice.NEAREST_KM:.0f} to {choice.FURTHEST_KM:,.0f} km, and an array needs "
-        f"three that one tuning covers and that are not in a line; {_cure(listing)}, or join a "
-        f"network that hears {nearest.call}, with --role receiver"
+        f"three that one tuning covers and that are not in a line; {_cure(listing)}, or join "
+        f"{network}, with --role receiver"
     )
 
 
