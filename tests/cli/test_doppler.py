@@ -1,3 +1,5 @@
+import tarfile
+
 import numpy as np
 import pytest
 
@@ -85,3 +87,17 @@ def test_a_plot_needs_no_carrier_but_a_name_that_can_be_saved(tidwatch, tmp_path
     assert "not heard" in (tmp_path / "p.svg").read_text()
     assert ".png, .svg, .pdf" in tidwatch("doppler", path, "--plot", tmp_path / "p.doc").refusal
     assert "no such folder" in tidwatch("doppler", path, "--plot", tmp_path / "a/p.png").refusal
+
+
+def test_gaps_are_told_with_their_length(tidwatch, tmp_path):
+    blocks = [Samples(START_S + at_s, 0, 10.0, noise(1000)) for at_s in (0, 104, 210)]
+    path = sigmf.write(tmp_path, Radio("s", 10.0, 810e3), blocks)
+    assert "missing from the recording (2 times, 10.0 s in all)" in tidwatch("doppler", path).err
+
+
+def test_a_damaged_archive_is_told_once(tidwatch, tmp_path):
+    with tarfile.open(path := tmp_path / "night.tar", "w") as archive:
+        noise(20_000).astype("<c8").tofile(raw := tmp_path / "20201210T003000Z_1MHz_100sps.cf32")
+        archive.add(raw, raw.name)
+    path.write_bytes(path.read_bytes()[:100_000])
+    assert tidwatch("doppler", path).err.count("the archive is damaged") == 1

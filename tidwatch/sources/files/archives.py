@@ -19,7 +19,7 @@ from typing import IO
 from tidwatch import progress
 from tidwatch.errors import InputError
 from tidwatch.sources.files import workbooks
-from tidwatch.textfile import signature, unpacker, warn
+from tidwatch.textfile import signature, unpacker, warn_once
 
 MAX_MEMBERS = 100_000  # A day of Digital RF in files of a second.
 MAX_BYTES = 100 * 10**9
@@ -130,7 +130,7 @@ class Scratch:
                 fault = f"{own}: the archive is damaged or cut short ({error})"
                 if not target.exists():
                     raise InputError(fault) from error
-                warn(f"{fault}; what comes before is used")
+                warn_once(f"{fault}; what comes before is used")
         return target
 
     def _unzip(self, path: Path, folder: Path) -> None:
@@ -171,7 +171,9 @@ class Scratch:
         except _LimitError:
             raise
         except (EOFError, tarfile.ReadError):
-            warn(shown(f"{path}: the archive is cut short in this file, which gives what it has"))
+            warn_once(
+                shown(f"{path}: the archive is cut short in this file, which gives what it has")
+            )
         except _UNREADABLE as error:
             with suppress(OSError, ValueError):
                 path.unlink()
