@@ -31,6 +31,15 @@ from tidwatch.sources.iq.metadata import Metadata, from_name
         ("K1ABC_20201209T193000-0500_810kHz.wav", "K1ABC", None, True),
         ("rec_2020-12-10_12-30-00_AM_BW20Hz_0_81MHz.wav", "rec", None, False),
         ("810kHz/rec_1607560200 - Copy.wav", "rec", None, True),
+        ("rec_20201210_060000_UTC+0530_810kHz.wav", "rec", None, True),
+        ("rec_20201210_060000UTC+05\uf03a30_810kHz.wav", "rec", None, True),
+        ("rec_20201209_193000-UTC-0500_810kHz.wav", "rec", None, True),
+        ("rec 2020-12-10 05.30.00 GMT+5 0.81MHz.wav", "rec", None, True),
+        ("rec_2020-12-10T01:30:00+01_810kHz.wav", "rec", None, True),
+        ("rec-20201210-003000UTC-810kHz.wav", "rec", None, True),
+        ("rec_2020-12-10_00h30m00s_0p81MHz.wav", "rec", None, False),
+        ("rec_1607560200000_810kHz.wav", "rec", None, True),
+        ("kiwi.local_2020-12-10T00_30_00Z_810.00_iq.wav", "kiwi.local", None, True),
         ("K1ABC 10.12.2020 0030Z 0,81 MHz.wav", "K1ABC", None, True),
     ],
 )
@@ -44,6 +53,11 @@ def test_what_names_say(name, station, rate_hz, is_zoned):
 @pytest.mark.parametrize("name", ["x_20201210_100000Hz", "x_20201210_1000kHz", "20201310_003000Z"])
 def test_what_is_no_time(name):
     assert names.read(name).clock_s is None
+
+
+@pytest.mark.parametrize("zone", ["UTC+5.5", "UTC-3.5", "UTC+0517", "GMT\u22125"])
+def test_an_offset_that_is_not_understood_leaves_the_zone_in_doubt(zone):
+    assert from_name(Path(f"rec_20201210_060000_{zone}_810kHz.wav"), Metadata()).may_be_local
 
 
 PIECES = [*"_-.:TZk 09", "2020", "12", "10", "0030", "Dec", "Hz", "sps", "UTC", "+05", "sigdigger_"]

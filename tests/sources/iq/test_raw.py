@@ -40,3 +40,16 @@ def test_any_bytes_give_finite_samples(tmp_path):
     path.write_bytes(np.random.default_rng(0).bytes(16_000))
     for sample_type in ("cf32", "cf64", "cf32_be"):
         assert np.isfinite(np.abs(iq(rows(path, sample_type=sample_type))) ** 2).all()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "read_as", "is_wrong"),
+    [("<i2", "cu8", True), ("<i2", "cs8", True), ("<f4", "cs16", True), ("<i2", "cs16", False)],
+)
+def test_samples_wider_than_they_are_said_to_be_are_told(
+    tmp_path, caplog, dtype, read_as, is_wrong
+):
+    path = tmp_path / "20201210T003000Z_1MHz_10sps.iq"
+    np.random.default_rng(0).normal(0, 3000, 8000).astype(dtype).tofile(path)
+    opened(path, sample_type=read_as)
+    assert ("--sample-type" in caplog.text) == is_wrong

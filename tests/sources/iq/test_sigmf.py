@@ -104,11 +104,9 @@ def test_a_file_that_is_cut_short_gives_what_it_has(tmp_path, caplog, keys):
     assert "cut short" in caplog.text
 
 
-def test_samples_that_the_recorder_counted_as_lost_are_a_gap(tmp_path):
-    captures = [
-        FIRST | {"core:global_index": 7},
-        {"core:sample_start": 20, "core:global_index": 57},
-    ]
+@pytest.mark.parametrize(("first", "then"), [({"core:global_index": 7}, 57), ({}, 50)])
+def test_samples_that_the_recorder_counted_as_lost_are_a_gap(tmp_path, first, then):
+    captures = [FIRST | first, {"core:sample_start": 20, "core:global_index": then}]
     assert gaps(rows(save(tmp_path, captures=captures))) == [(2, 3)]
 
 

@@ -212,3 +212,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, from_kiwi, spoil):
     path.write_bytes(spoil(path.read_bytes()))
     for record in read_or_refused(path):
         assert 0 <= record.time_s < 5e9
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 0), (0, 1)])
+def test_audio_in_two_channels_is_told(tmp_path, caplog, gains):
+    audio = np.random.default_rng(0).normal(0, 3000, (2000, 1)) * gains
+    wavfile.write(path := tmp_path / NAME, 10, audio.astype("<i2"))
+    opened(path)
+    assert "audio" in caplog.text

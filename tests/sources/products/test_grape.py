@@ -166,3 +166,26 @@ def test_a_damaged_log_is_read_or_refused(tmp_path, spoil):
     path = log(tmp_path / "g.csv", np.full(30, 0.25))
     path.write_bytes(spoil(path.read_bytes()))
     assert all(row.value == 0.25 for row in read_or_refused(path))
+
+
+def test_a_log_that_a_spreadsheet_has_rounded_is_told(tmp_path, caplog):
+    path = log(tmp_path / "g.csv", np.full(60, 0.25))
+    rows(path)
+    assert not caplog.text
+    path.write_text(path.read_text().replace("5000000.250", "5.00E+06"))
+    rows(path)
+    assert "rounded" in caplog.text
+
+
+def test_a_reading_that_is_held_with_no_signal_is_dropped(tmp_path, caplog):
+    path = log(tmp_path / "g.csv", np.full(150, 0.25), np.repeat([0.3, 0], [60, 90]))
+    assert len(rows(path)) == 2
+    assert "3 stood still with no signal" in caplog.text
+
+
+def test_no_time_is_read_twice_when_the_clock_is_set_back(tmp_path, caplog):
+    again = log(tmp_path / "g.csv", np.full(120, -0.5)).read_text().partition("Vpk\n")[2]
+    path = log(tmp_path / "g.csv", np.full(90, 0.25))
+    path.write_text(path.read_text() + again)
+    assert [row.value for row in rows(path)] == [0.25, 0.25, 0.25, -0.5]
+    assert "3 repeated a time" in caplog.text

@@ -24,16 +24,22 @@ _CLOCK = (
     r"(?:(?P=colon)(?P<second>[0-5]\d)(?:(?:\.|(?<=_\d\d)_(?=\d{3}(?!\d)))(?P<fraction>\d{1,9}))?)?"
 )
 _UNIT = r" ?[kmg]?(?:hz|sps)"
-_OFFSET = rf"(?:[_ ]?utc[+-]\d\d?|[+-][01]\d:?[034][05])(?!\d|{_UNIT})"
+_UTC, _MINUTES = "[-_ ]?(?:utc|gmt)", "[:\uf03a]?[034][05]"
+_OFFSET = (
+    rf"(?:{_UTC}[+-]\d\d?(?:{_MINUTES})?|[+-][01]\d{_MINUTES}|(?<=:\d\d)\+[01]\d)"
+    rf"(?!\d|{_UNIT})"
+)
 _HALF = r"(?:[-_ ]?(?P<half>[ap])m(?![a-z]))?"
-_ZONE = rf"(?!\d|{_UNIT}){_HALF}(?P<zone>{_OFFSET}|z|[_ ]?utc)?"
+# An offset that is only partly understood leaves the zone in doubt, and not UTC.
+_NO_OFFSET = rf"(?![+\u2212]|-\d(?![\d.]*{_UNIT}))"
+_ZONE = rf"(?!\d|{_UNIT}){_HALF}(?P<zone>{_OFFSET}(?![.,:]\d)|z|{_UTC}{_NO_OFFSET})?"
 _BARE = r"(?:_(?P<first>[1-9]\d{3,})(?:_(?P<then>[1-9]\d*))?(?=_|$))?"
 _TIMES = [
     re.compile(rf"(?<!\d){pattern}", re.IGNORECASE)
     for pattern in (
         *(rf"{date}(?:[t_ .-]| at )?{_CLOCK}{_ZONE}{_BARE}" for date in _DATES),
         rf"{_CLOCK}_{_DAY}-{_MONTH}-{_YEAR}",  # SDR++.
-        rf"(?P<unix>1[4-9]\d{{8}})(?!\d|{_UNIT})",
+        rf"(?P<unix>1[4-9]\d{{8}})(?:\.?(?P<fraction>(?:\d{{3}}){{1,3}}))?(?!\d|{_UNIT})",
         *(rf"{date}(?!\d|{_UNIT})z?" for date in _DATES),
         r"(?<=analysis)(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)(?!\d)",  # fldigi on a Grape.
         rf"^(?=\d\d-\d\d-\d\d_){_CLOCK}{_ZONE}",  # SDR#'s baseband recorder, in a dated folder.
@@ -42,7 +48,9 @@ _TIMES = [
 ALWAYS_UTC = re.compile(r"^gqrx_|\d\dT\d\d_\d\d_\d\d_\d{3}(?!\d)")  # The other is SDRangel.
 _COPY = re.compile(r"( - copy( \(\d+\))?| copy( \d+)?|(?<=\d) ?\(\d+\))$", re.IGNORECASE)
 _SPARE = ("backup", "bak", "old", "copy")  # Folders of copies.
-_SCALED = r"(?<![\d.,])(?:bw_?|0_(?=\d+mhz))?\d{1,12}(?:[.,]\d{1,9})? ?[kmg]?"
+_SCALED = r"(?<![\d.,])(?:bw_?|0_(?=\d+mhz))?\d{1,12}(?:[.,p]\d{1,9})? ?[kmg]?"
+_LETTERED = re.compile(r"(?<!\d)(\d\d)h(\d\d)m(?:(\d\d)s)?(?!hz)", re.IGNORECASE)
+_KIWI_PAGE = re.compile(r"(?<=\dZ_)\d+\.\d\d(?=_iq$)")  # Its record button gives kilohertz.
 _SSRC = re.compile(r"^\d{1,9}k(?=\d{4}-)")  # ka9q-radio names a channel after its kilohertz.
 _SIGDIGGER = re.compile(r"^sigdigger_(?:\w+Z_)?(\d{1,12})_(\d{1,12})_")
 _SAMPLE_TYPES = {
@@ -87,7 +95,8 @@ class Name:
 @lru_cache(maxsize=4096)
 def read(stem: str) -> Name:
     """Read a name without its suffix."""
-    rest, parts = _without_time(_SSRC.sub(r"\g<0>Hz_", _COPY.sub("", stem[:255])))
+    rest = _SSRC.sub(r"\g<0>Hz_", _COPY.sub("", stem[:255]))
+    rest, parts = _without_time(_LETTERED.sub(r"\1\2\3", _KIWI_PAGE.sub(r"\g<0>kHz", rest)))
     rest, rate_hz = _without_number(rest, "sps")
     rest, centre_hz = _without_number(rest, "hz")
     bare_hz = [float(each) if (each := parts.get(key)) else None for key in ("first", "then")]
@@ -106,7 +115,7 @@ def read(stem: str) -> Name:
         "_".join(kept).strip("_-.") or None,
         _date_s(parts),
         clock_s if parts.get("hour") else None,
-        (parts.get("zone") or "").strip("_ ") or ("UTC" if ALWAYS_UTC.search(stem) else None),
+        _zone(parts) or ("UTC" if ALWAYS_UTC.search(stem) else None),
         centre_hz or bare_hz[0],
         rate_hz or bare_hz[1],
         next((_SAMPLE_TYPES[w.lower()] for w in words if w.lower() in _SAMPLE_TYPES), None),
@@ -170,12 +179,16 @@ def _without_time(name: str) -> tuple[str, dict[str, str | None]]:
     for found in (found for pattern in _TIMES for found in pattern.finditer(name)):
         with suppress(ValueError):
             if unix := (parts := found.groupdict()).get("unix"):
-                parts = _without_time(utc.iso(int(unix)))[1]
+                parts = _without_time(utc.iso(int(unix)))[1] | {"fraction": parts["fraction"]}
             _date_s(parts)
-            utc.zone((parts.get("zone") or "UTC").strip("_ "))
+            utc.zone(_zone(parts) or "UTC")
             if int(parts.get("hour") or 0) < 24:
                 return f"{name[: found.start()]}_{name[found.end() :]}", parts
     return name, {}
+
+
+def _zone(parts: dict[str, str | None]) -> str:
+    return re.sub(r"^[-_ ](?=\D)|\uf03a", "", parts.get("zone") or "")
 
 
 def _date_s(parts: dict[str, str | None]) -> float | None:
@@ -190,4 +203,5 @@ def _without_number(name: str, unit: str) -> tuple[str, float | None]:
     """Of several, the others are bandwidths or steps."""
     pattern = re.compile(f"{_SCALED}{unit}(?![a-z])", re.IGNORECASE)
     own = (each for each in pattern.findall(name) if not each.lower().startswith("bw"))
-    return pattern.sub("_", name), max((hertz(e.replace("_", ".")) for e in own), default=None)
+    numbers = (hertz(re.sub(r"[_pP](?=\d)", ".", each)) for each in own)
+    return pattern.sub("_", name), max(numbers, default=None)

@@ -19,6 +19,7 @@ from tidwatch.textfile import warn
 
 MAX_CHANNELS = 256  # More than any radio has, so a larger count is a damaged header.
 
+_SNIFFED = 2**14  # Samples: enough to tell an even spread within a few per cent.
 _THREE_BYTES = np.dtype([("low", "u1"), ("high", "<i2")])
 
 
@@ -102,6 +103,28 @@ def read_blocks(
                     raise InputError(f"{path}: the file has shrunk since it was opened")
                 data = sample_type.decode(parts)
                 yield Samples(span.anchor_s, span.first + done, rate_hz, data)
+
+
+def warn_unless_iq(path: Path, sample_type: SampleType, span: Span) -> None:
+    """Say if the first samples cannot be I and Q, as they would still give a plausible shift."""
+    if sample_type.channels > 1 or span.count < _SNIFFED / 16:
+        return
+    parts = np.fromfile(path, sample_type.part, 2 * min(span.count, _SNIFFED), offset=span.offset)
+    i, q = parts[::2], parts[1::2]
+    is_still = [(each == each[0]).all() for each in (i, q)]
+    if is_still[0] != is_still[1] or (not is_still[0] and (i == q).all()):
+        cause = "its channels are the same, or one is silent: if it is audio, a shift has no sign"
+    elif parts.dtype.kind in "iu" and _fills_evenly(i) and not _fills_evenly(q):
+        cause = "I looks like the low bits of Q, so its samples may be wider: see --sample-type"
+    else:
+        return
+    warn(shown(f"{path}: {cause}"))
+
+
+def _fills_evenly(parts: NDArray[Any]) -> bool:
+    limits = np.iinfo(parts.dtype)
+    counts, _ = np.histogram(parts, 4, (limits.min, limits.max + 1))
+    return bool(counts.min() > 0.7 * counts.max())
 
 
 def warn_cut_short(path: Path, or_else: str = "") -> None:

@@ -4,7 +4,14 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken, whole_samples
+from tidwatch.sources.iq.encoding import (
+    SampleType,
+    Span,
+    read_blocks,
+    unbroken,
+    warn_unless_iq,
+    whole_samples,
+)
 from tidwatch.sources.iq.metadata import NAMED_TO_S, Metadata, Segment, from_name, name_for, named
 from tidwatch.sources.recording import Format, iq_reader
 from tidwatch.stream.radio import Radio
@@ -36,7 +43,8 @@ def read(path: Path, given: Metadata) -> list[Segment]:
         f", or is not {metadata.sample_type}",
     )
     count = whole_samples(path, path.stat().st_size, sample_type, doubt)
-    blocks = partial(read_blocks, path, sample_type, rate_hz, [Span(0.0, 0, 0, count)])
+    warn_unless_iq(path, sample_type, span := Span(0.0, 0, 0, count))
+    blocks = partial(read_blocks, path, sample_type, rate_hz, [span])
     return [metadata.segment(named(path), blocks, (0, count / rate_hz), NAMED_TO_S)]
 
 

@@ -111,7 +111,8 @@ def _segments(meta: dict[str, Any], dataset: _Dataset, given: Metadata) -> Itera
             place_deg = now_deg
         if (rate_hz := own.require(dataset.name)[1]) != before_hz:
             anchor_s, first, counted = anchor_s + first / before_hz, 0, None
-        if (number := capture.get("core:global_index", counted)) is not None:
+        unstated = counted if index else capture.get("core:sample_start", 0)
+        if (number := capture.get("core:global_index", unstated)) is not None:
             first += 0 if counted is None else max(int(number) - counted, 0)
             counted = int(number) + count
         if (time_s := _time_s(capture)) is not None:

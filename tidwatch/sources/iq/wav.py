@@ -12,7 +12,14 @@ from pathlib import Path
 from tidwatch.errors import InputError
 from tidwatch.sources.files import names
 from tidwatch.sources.iq import kiwi, riff
-from tidwatch.sources.iq.encoding import SampleType, Span, read_blocks, unbroken, warn_cut_short
+from tidwatch.sources.iq.encoding import (
+    SampleType,
+    Span,
+    read_blocks,
+    unbroken,
+    warn_cut_short,
+    warn_unless_iq,
+)
 from tidwatch.sources.iq.metadata import (
     NAMED_TO_S,
     Metadata,
@@ -57,6 +64,7 @@ def read(path: Path, given: Metadata) -> list[Segment]:
     )
     if span.count and (data.lost or data.size % sample_type.size):
         warn_cut_short(path)
+    warn_unless_iq(path, sample_type, span)
     blocks = partial(read_blocks, path, sample_type, rate_hz, [span])
     segment = metadata.segment(named(path), blocks, (0, span.count / rate_hz), NAMED_TO_S)
     return [replace(segment, lost_s=round(data.lost / sample_type.size) / rate_hz)]

@@ -48,6 +48,7 @@ _NOISE_MEMORY_S = 2700.0  # The noise floor changes with the time of day.
 def trace(source: Recording) -> list[tuple[Identity, Doppler]]:
     """Return the median shift of each half minute that has a carrier, and say what was dropped."""
     found, dropped, judge = [], Counter[str](), _Judge()
+    taken, has_fractions = set[tuple[Identity, float]](), False
     identity = cache(lambda heading, carrier_hz: _identity(source.path, heading, carrier_hz))
     for (heading, window), group in groupby(
         Log(source).rows(), lambda r: (r.heading, r.time_s // WINDOW_S)
@@ -60,23 +61,31 @@ def trace(source: Recording) -> list[tuple[Identity, Doppler]]:
                 f"{source.path}: it logs an audio tone; give the USB dial frequency as --centre"
             )
         scatter_hz = float(np.median(np.abs(frequencies_hz - middle_hz)))
+        has_fractions |= bool((frequencies_hz % 1).any())
         if len(levels) < _LEAST_READINGS:
             dropped[f"had under {_LEAST_READINGS} readings"] += 1
         elif abs(middle_hz - carrier_hz) >= _FARTHEST_HZ:
             dropped[f"were over {_FARTHEST_HZ:.0f} Hz off any carrier"] += 1
+        elif not (scatter_hz or levels.any()):
+            dropped["stood still with no signal"] += 1
+        elif (own := identity(heading, carrier_hz), window) in taken:
+            dropped["repeated a time, as if the clock was set back"] += 1
         elif fault := judge.fault(carrier_hz, time_s, scatter_hz, float(np.median(levels))):
             dropped[fault] += 1
         else:
             spread_hz = 1.48 * scatter_hz
             sigma_hz = max(1.25 * spread_hz / math.sqrt(len(levels)), 1e-3)
             shift = round(middle_hz - carrier_hz, 6), sigma_hz, spread_hz
-            found.append((identity(heading, carrier_hz), _reading(carrier_hz, time_s, *shift)))
+            found.append((own, _reading(carrier_hz, time_s, *shift)))
+            taken.add((own, window))
     why = ", ".join(f"{count:,} {fault}" for fault, count in dropped.most_common())
     if not found:
         raise InputError(
             f"{source.path}: no carrier was heard; "
             + (f"of its half minutes, {why}" if why else "it has no rows")
         )
+    if not has_fractions:
+        warn(f"{source.path}: every frequency is whole hertz; has a spreadsheet rounded them?")
     if dropped.total() > 2:  # The first and the last are seldom whole.
         share = dropped.total() / (dropped.total() + len(found))
         warn(f"{source.path}: some half minutes are dropped", f", {share:.1%} of all: {why}")
