@@ -10,10 +10,11 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -25,13 +26,14 @@ log = logging.getLogger(__name__)
 MAX_LINE_CHARACTERS = 1_000_000  # So that a binary file is not read whole as one line.
 
 _HEAD_CHARACTERS = 8192  # Reaches past the comments that programs put before a header.
-_TOLD_LINES = 4096  # Between updates of the progress bar, which then cost nothing.
+_BLOCK_BYTES = 2**16  # A thousand lines or so, which share the cost of each check.
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"BZh[1-9]1AY&SY": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
 }
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_ODD = re.compile("[\udc80-\udcff\ufeff]")
 _COLOUR = re.compile("\x1b\\[[\\d;]{0,20}m")  # As in what was copied from a terminal.
 _growing = ContextVar("growing", default=False)
 
@@ -39,10 +41,23 @@ _growing = ContextVar("growing", default=False)
 @contextmanager
 def open_text(path: Path, *, any_line_length: bool = False) -> Iterator[TextIO]:
     """Open a file whose lines end in ``\\n``. Bytes that are not UTF-8 are Windows-1252."""
-    longest = sys.maxsize - 1 if any_line_length else MAX_LINE_CHARACTERS
+    longest = sys.maxsize if any_line_length else MAX_LINE_CHARACTERS
+    with open_blocks(path, longest) as blocks:
+        yield _Lines(blocks)  # type: ignore[misc]
+
+
+@contextmanager
+def open_blocks(path: Path, longest: int = MAX_LINE_CHARACTERS) -> Iterator[Iterator[str]]:
+    """Give what `open_text` does in blocks of whole lines. A line with no end comes alone."""
     with _decoded(path) as file, progress.task(f"Reading {path.name}", path.stat().st_size) as done:
         # The descriptor's position counts the bytes on disk, also of a compressed file.
-        yield _Lines(path, file, longest, lambda: done(os.lseek(file.fileno(), 0, os.SEEK_CUR)))  # type: ignore[misc]
+        pieces = _pieces(file, lambda: done(os.lseek(file.fileno(), 0, os.SEEK_CUR)))
+        yield _Repair(path, longest).blocks(pieces)
+
+
+def lines_of(block: str) -> list[str]:
+    """Cut text after each ``\\n``, and not at the other controls that `splitlines` would."""
+    return io.StringIO(block).readlines()
 
 
 def head(path: Path) -> str:
@@ -89,7 +104,7 @@ def whole_lines_only() -> Iterator[None]:
 
 
 @contextmanager
-def _decoded(path: Path) -> Iterator[TextIO]:
+def _decoded(path: Path) -> Iterator[io.TextIOWrapper]:
     with path.open("rb") as plain:
         unpack = unpacker(path)
         stream = unpack(plain) if unpack else plain
@@ -137,16 +152,26 @@ def warn_once(message: str) -> None:
     log.warning("%s", message)
 
 
-class _Lines(io.TextIOBase):
-    """A file's lines, each repaired and of bounded length."""
+def _pieces(file: io.TextIOWrapper, tell: Callable[[], object]) -> Iterator[str]:
+    """The file's own `read` would lose what it has gathered, if a compressed file ends early."""
+    characters = codecs.getincrementaldecoder(file.encoding)(file.errors or "strict")
+    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+    while data := file.buffer.read1(_BLOCK_BYTES):  # type: ignore[attr-defined]
+        tell()
+        yield decoder.decode(data)
+    yield decoder.decode(b"", final=True)
 
-    def __init__(self, path: Path, file: TextIO, longest: int, tell: Callable[[], object]) -> None:
-        self._longest, self._tell = longest, tell
-        self._path = path
-        self._file = file
-        self._growing = _growing.get()
-        self._lines = self._repaired()
+
+class _Lines(io.TextIOBase):
+    """Blocks of lines, as a file."""
+
+    def __init__(self, blocks: Iterable[str]) -> None:
+        self._lines = chain.from_iterable(map(lines_of, blocks))
         self._rest = ""
+
+    def __iter__(self) -> Iterator[str]:  # type: ignore[override]
+        rest, self._rest = self._rest, ""
+        return chain([rest] if rest else [], self._lines)
 
     def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
         line, self._rest = self._rest or next(self._lines, ""), ""
@@ -161,37 +186,56 @@ class _Lines(io.TextIOBase):
             left -= len(line)
         return "".join(lines)
 
-    def _next(self, count: int) -> str:
-        with _unless_cut_after(lambda: count):
-            return self._file.readline(self._longest + 1)
-        if not self._growing:
-            warn_once(f"{self._path}: the file is cut short; its first {count:,} lines are used")
-        return ""
 
-    def _repaired(self) -> Iterator[str]:
-        number, warned = 0, False
-        while line := self._next(number):
-            number += 1
-            if not number % _TOLD_LINES:
-                self._tell()
-            if not line.endswith("\n"):
-                if len(line) > self._longest:
-                    raise InputError(
-                        f"{self._path}, line {number}: "
-                        f"a line may have at most {self._longest:,} characters"
-                    )
-                if self._growing:
-                    return
-                line = line.rstrip("\x1a")  # DOS marks the end of a file so.
-            if not line.isascii():
-                if found := _UNDECODED.search(line):
-                    line = _as_legacy(line)
-                    if not warned:
-                        around = line[max(found.start() - 10, 0) : found.end() + 10].strip()
-                        warn_once(
-                            f"{self._path}, line {number}: this is not UTF-8, so it is read as "
-                            f"Windows-1252; if {around!r} is wrong, save the file as UTF-8"
-                        )
-                    warned = True
-                line = line.lstrip("\ufeff")  # Files that were joined have marks inside.
-            yield _COLOUR.sub("", line) if "\x1b" in line else line
+class _Repair:
+    """Repairs a file's lines, and bounds their length."""
+
+    def __init__(self, path: Path, longest: int) -> None:
+        self._path, self._longest, self._growing = path, longest, _growing.get()
+        self._number, self._has_warned = 0, False
+
+    def blocks(self, pieces: Iterable[str]) -> Iterator[str]:
+        begun = io.StringIO()  # The line that has no end yet.
+        with _unless_cut_after(lambda: self._number):
+            for piece in pieces:
+                if end := piece.rfind("\n") + 1:
+                    yield from self._whole(begun.getvalue() + piece[:end])
+                    begun = io.StringIO()
+                begun.write(piece[end:])
+                self._check(begun.tell())
+            if not self._growing and (last := begun.getvalue().rstrip("\x1a")):  # DOS ends so.
+                yield self._repaired(last)
+            return
+        if not self._growing:
+            used = f"its first {self._number:,} lines are used"
+            warn_once(f"{self._path}: the file is cut short; {used}")
+
+    def _whole(self, block: str) -> Iterator[str]:
+        is_odd = "\x1b" in block or (not block.isascii() and _ODD.search(block))
+        if is_odd or len(block) > self._longest:
+            for line in lines_of(block):
+                self._check(len(line) - 1)
+                yield self._repaired(line)
+        else:
+            self._number += block.count("\n")
+            yield block
+
+    def _check(self, length: int) -> None:
+        if length > self._longest:
+            raise InputError(
+                f"{self._path}, line {self._number + 1}: "
+                f"a line may have at most {self._longest:,} characters"
+            )
+
+    def _repaired(self, line: str) -> str:
+        self._number += 1
+        if found := _UNDECODED.search(line):
+            line = _as_legacy(line)
+            if not self._has_warned:
+                around = line[max(found.start() - 10, 0) : found.end() + 10].strip()
+                warn_once(
+                    f"{self._path}, line {self._number}: this is not UTF-8, so it is read as "
+                    f"Windows-1252; if {around!r} is wrong, save the file as UTF-8"
+                )
+            self._has_warned = True
+        return _COLOUR.sub("", line.lstrip("\ufeff"))  # Files that were joined have marks inside.

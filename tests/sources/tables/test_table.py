@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.recorded import START_S, damage, opened, read_or_refused, rows, seeded
+from tidwatch import textfile
 from tidwatch.errors import InputError
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import external_sort, table
 from tidwatch.stream.records import Observation
 
 CLEAN = """\
@@ -342,8 +343,11 @@ def test_too_many_stations_are_refused(saved, monkeypatch):
         rows(saved(CLEAN.replace("doppler_hz", "tec_tecu")))
 
 
-def test_a_long_table_is_not_held_in_memory(saved):
-    path = saved(HEADER + LINES[0] * 8_000)
+def test_a_long_table_is_not_held_in_memory(saved, monkeypatch):
+    monkeypatch.setattr(textfile, "_BLOCK_BYTES", 4096)
+    for name, size in (("_RUN_ROWS", 1000), ("_SPOOLED_BYTES", 1), ("_MERGED_PAGES", 4)):
+        monkeypatch.setattr(external_sort, name, size)
+    path = saved(HEADER + "".join(f"{START_S + n},a,43.25,-73.155,0.1\n" for n in range(20_000)))
     opened(saved(CLEAN, "loads the readers"))
     tracemalloc.start()
     try:
@@ -351,6 +355,32 @@ def test_a_long_table_is_not_held_in_memory(saved):
         assert tracemalloc.get_traced_memory()[1] < 80 * count
     finally:
         tracemalloc.stop()
+
+
+def outcome(path, caplog):
+    """Return a table's rows or its refusal, and what was logged."""
+    caplog.clear()
+    textfile.warn_once.cache_clear()
+    try:
+        return rows(path), caplog.messages
+    except InputError as error:
+        return str(error), caplog.messages
+
+
+@seeded
+@given(
+    st.sampled_from(list(SAVED.values())),
+    damage(st.sampled_from([b"", b'"', b",", b";", b"\n", b"\n#", b"_", b" ", b"e99", b"-", b"9"])),
+)
+def test_blocks_are_read_as_their_rows_would_be(saved, caplog, text, spoil):
+    last = "".join(text.splitlines(keepends=True)[-2:])
+    path = saved(spoil((text + last * 30).encode()))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(textfile, "_BLOCK_BYTES", 400)
+        patch.setattr("tidwatch.sources.tables.rows._FEWEST_LINES", math.inf)
+        one_by_one = outcome(path, caplog)
+        patch.setattr("tidwatch.sources.tables.rows._FEWEST_LINES", 2)
+        assert outcome(path, caplog) == one_by_one
 
 
 @seeded

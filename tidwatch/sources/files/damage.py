@@ -19,11 +19,15 @@ class AmbiguityError(ValueError):
 
 
 def whole_lines(
-    path: Path, numbered: Iterable[tuple[int, _Line]], read: Callable[[_Line], _Read | None]
+    path: Path,
+    numbered: Iterable[tuple[int, _Line]],
+    read: Callable[[_Line], _Read | None],
+    count: Callable[[_Read], int] = lambda result: 1,
 ) -> Iterator[_Read]:
     """Yield what `read` makes of each line. It raises `ValueError` for one that is broken.
 
-    Those are skipped with a warning, unless they are as many as the whole ones.
+    Those are skipped with a warning, unless they are as many as the whole ones. A result may
+    `count` as several.
     """
     whole, broken, first = 0, 0, ""
     for number, line in numbered:
@@ -39,7 +43,7 @@ def whole_lines(
                 break
         else:
             if result is not None:
-                whole += 1
+                whole += count(result)
                 yield result
     if broken >= max(whole, 1):
         raise InputError(first)

@@ -3,9 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, tzinfo
 
+import numpy as np
+
+from tidwatch.science.types import Floats
 from tidwatch.sources.files.damage import AmbiguityError
 from tidwatch.stream import utc
 
@@ -23,6 +27,10 @@ _STEP_BACK_S = 600.0  # More than a computer's clock is ever corrected by while 
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _DATE_WORD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 _YEAR_LAST = re.compile(r"\s*(\d\d?)[/-](\d\d?)[/-]\d{4}")
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
+_BARE_ISO_LINES = re.compile(rf"(?:{_ISO}\n)*+", re.ASCII)
+_ZONED_ISO_LINES = re.compile(rf"(?:{_ISO}(?:Z|[+-]\d\d:\d\d)\n)*+", re.ASCII)
+_UNIX_LINES = re.compile(r"(?:\d{9,10}(?:\.\d{1,20})?\n)*+", re.ASCII)
 
 _MISSING = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}  # noqa: RUF001
 _TIDIED = str.maketrans("\u2212\u2013", "--", "'\u2019\u00a0\u202f")
@@ -63,6 +71,25 @@ def time_s(
     if not 0 <= seconds <= LATEST_S:
         raise ValueError(f"the time {text[:40]!r} is not between 1970 and 2096")
     return seconds
+
+
+def plain_times_s(texts: Sequence[str], zone: Callable[[], tzinfo | None]) -> Floats | None:
+    """Return what `time_s` would, if all are Unix seconds or all ISO 8601, and none is local."""
+    if (lines := "\n".join([*texts, ""])).count("\n") != len(texts):
+        return None
+    if _UNIX_LINES.fullmatch(lines):
+        times_s, earliest_s = np.fromiter(map(float, texts), float), _EARLIEST_UNIX_S
+    else:
+        if _BARE_ISO_LINES.fullmatch(lines) and not zone():
+            texts = [f"{text}Z" for text in texts]
+        elif not _ZONED_ISO_LINES.fullmatch(lines):
+            return None
+        try:
+            moments = map(datetime.fromisoformat, texts)
+            times_s, earliest_s = np.fromiter(map(datetime.timestamp, moments), float), 0
+        except ValueError:
+            return None
+    return times_s if ((earliest_s <= times_s) & (times_s <= LATEST_S)).all() else None
 
 
 def is_time_of_day(text: str) -> bool:
@@ -169,9 +196,9 @@ class Numbers:
     """Reads the numbers of one file, which between them show its decimal mark."""
 
     def __init__(self) -> None:
-        self._marks: set[str] = set()
+        self._marks = frozenset[str]()
         self._doubtful: dict[str, str] = {}
-        self._plain = False
+        self._plain = self._is_frozen = False
 
     def read(self, text: str, unit: str = "") -> float:
         """Return a number, which may have its `unit`, or NaN for the usual ways to say none."""
@@ -180,6 +207,15 @@ class Numbers:
                 return float(text)
             except ValueError:
                 pass
+        before = self._marks, self._doubtful, self._plain
+        try:
+            return self._read_untidy(text, unit)
+        finally:
+            if self._is_frozen and before != (self._marks, self._doubtful, self._plain):
+                self._marks, self._doubtful, self._plain = before
+                raise ValueError(f"{text[:40]!r} must be read in its turn")
+
+    def _read_untidy(self, text: str, unit: str) -> float:
         tidy = _plain(text.strip().lower().translate(_TIDIED))[: _LONGEST + 1]
         if tidy in _MISSING or _SPREADSHEET_ERROR.fullmatch(tidy):
             return math.nan
@@ -197,6 +233,26 @@ class Numbers:
                 )
         self._plain = self._marks == {"."}
         return number
+
+    def column(self, texts: Sequence[str], unit: str = "") -> Floats:
+        """Read many numbers."""
+        if self._plain and "_" not in "".join(texts):
+            with suppress(ValueError):
+                return np.fromiter(map(float, texts), float)
+        numbers = {text: self.read(text, unit) for text in dict.fromkeys(texts)}
+        return np.fromiter(map(numbers.__getitem__, texts), float)
+
+    @contextmanager
+    def in_any_order(self) -> Iterator[None]:
+        """Have a number that shows something new of the marks raise `ValueError` instead.
+
+        From there on the order matters, and only reading row by row can say which line is at fault.
+        """
+        self._is_frozen = True
+        try:
+            yield
+        finally:
+            self._is_frozen = False
 
     def degrees(self, text: str, hemispheres: str) -> float:
         """Read an angle that may have a degree sign, and one of two letters in place of a sign."""
@@ -220,7 +276,8 @@ class Numbers:
             if grouped[2] or separator == " " or text.count(separator) > 1:
                 text = text.replace(separator, "")
             else:
-                self._doubtful.setdefault(separator, text)
+                if separator not in self._doubtful:
+                    self._doubtful = self._doubtful | {separator: text}
                 return text.replace(",", ".")
-        self._marks.update(mark for mark in ".," if mark in text)
+        self._marks |= {mark for mark in ".," if mark in text}
         return text.replace(",", ".")

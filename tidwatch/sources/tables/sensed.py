@@ -12,6 +12,7 @@ from tidwatch.config.places import parse_place
 from tidwatch.science.geometry import Place, centre, distance_m, on_earth
 from tidwatch.sources.files import positions
 from tidwatch.sources.tables.parsing import Numbers
+from tidwatch.sources.tables.rows import Cells
 
 # Latitude, longitude, and whether the station is a reference.
 Sensed = tuple[float, float, bool]
@@ -43,7 +44,7 @@ class Places:
         )
         self._checked: dict[tuple[str | None, Place | None, str], Place | None] = {}
 
-    def cells(self, row: list[str]) -> tuple[str, ...]:
+    def cells(self, row: Cells) -> tuple[str, ...]:
         """Return those of a row that hold its place."""
         cells = [row[index] for index in self._at]
         for letter in self._titled + "".join(row[at].strip()[:1].upper() for at in self._letters):

@@ -5,23 +5,26 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from pathlib import Path
-from typing import TextIO
+from typing import TextIO, TypeVar
+
+import numpy as np
 
 from tidwatch.config.array import Array
 from tidwatch.config.units import hertz
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, distance_m
+from tidwatch.science.types import Floats
 from tidwatch.sources.files import names, positions
 from tidwatch.sources.files.damage import AmbiguityError, whole_lines
 from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
 from tidwatch.sources.recording import Format, Recording, Survey
 from tidwatch.sources.tables import parsing, rows
-from tidwatch.sources.tables.external_sort import ExternalSort
+from tidwatch.sources.tables.external_sort import Columns, ExternalSort
 from tidwatch.sources.tables.header import Header
 from tidwatch.sources.tables.sensed import Links, Places, Sensed
 from tidwatch.sources.tables.times import Times
@@ -33,6 +36,8 @@ from tidwatch.stream.records import Observation
 from tidwatch.textfile import head, warn
 
 log = logging.getLogger(__name__)
+
+_Made = TypeVar("_Made")
 
 MAX_NAMES = 100_000  # A day of all GNSS arcs fits; more means that the column is no station's.
 
@@ -147,24 +152,40 @@ class _Table:
         found = rows.rows(self._path, self._header, self._needed)
         return rows.each_station(found, self._wide) if self._wide else found
 
+    def _parts(
+        self, at_once: Callable[[rows.Block], Sequence[_Made] | None]
+    ) -> Iterator[tuple[int, rows.Row | _Made]]:
+        """Yield what can be made of a block `at_once`, and the rest row by row."""
+        for part in rows.parts(self._path, self._header, self._needed):
+            if not isinstance(part, rows.Block):
+                own: Iterable[tuple[int, rows.Row]] = [part]
+            elif (made := at_once(part.each_station(self._wide) if self._wide else part)) is None:
+                own = part.rows()
+            else:
+                yield from ((part.number, each) for each in made)
+                continue
+            yield from rows.each_station(own, self._wide) if self._wide else own
+
+    def _columns_of(self, *names: str) -> list[int]:
+        return [self._at[name] for name in names if name in self._at]
+
     def identities(self) -> Iterator[Identity]:
         """Skim the rows. Their faults are left for `read` to report."""
-        telling = ["station"] + [
-            *_CARRIERS,
-            "north",
-            "east",
-            *self._places.columns,
-        ] * self._is_fixed
-        columns = [self._at[name] for name in telling if name in self._at]
-        key, seen = itemgetter(*columns) if columns else bool, set[object]()
-        for _, cells in self._rows():
-            if isinstance(cells, ValueError) or key(cells) in seen:
+        telling = [*_CARRIERS, "north", "east", *self._places.columns] * self._is_fixed
+        columns, seen = self._columns_of("station", *telling), set[tuple[str, ...]]()
+
+        def skip(block: rows.Block) -> list[rows.Row] | None:
+            keys = zip(*(block.columns[at] for at in columns), strict=True)
+            return [] if seen and seen.issuperset(keys) else None
+
+        for _, cells in self._parts(skip):
+            if isinstance(cells, ValueError) or (key := tuple(cells[at] for at in columns)) in seen:
                 continue
             with suppress(ValueError):
                 if self._number(cells, self._quantity) is not None:
                     yield from self._if_new(cells)
-                    seen = {key(cells)} if len(seen) > MAX_NAMES else seen
-                    seen.add(key(cells))
+                    seen = set() if len(seen) > MAX_NAMES else seen
+                    seen.add(key)
             if len(self._names) > MAX_NAMES:
                 raise InputError(f"{self._path}: a table may have at most {MAX_NAMES:,} stations")
 
@@ -197,7 +218,7 @@ class _Table:
         """Return the table's feed. One of other carriers gives none."""
         self._stations, self._array, sorter = stations, array, ExternalSort()
         self._takes = lru_cache(64)(array.takes)
-        sorter.add(whole_lines(self._path, self._rows(), self._observation))
+        sorter.add(whole_lines(self._path, self._parts(self._at_once), self._observation, _count))
         if self._has_other_carriers and not sorter:
             return []
         feed = sorter.feed(str(self._path))
@@ -214,7 +235,9 @@ class _Table:
             warn(f"{said}; if {cause}, give each a name of its own", f" ({count:,} times)")
         return [feed]
 
-    def _observation(self, cells: rows.Row) -> Observation | None:
+    def _observation(self, cells: rows.Row | Columns) -> Observation | Columns | None:
+        if isinstance(cells, Columns):
+            return cells
         if isinstance(cells, ValueError):
             raise cells
         try:
@@ -230,33 +253,81 @@ class _Table:
         if not self._takes(carrier_hz := self._carrier_hz(cells)):
             self._has_other_carriers = True
             return None
-        name = cells[self._at["station"]] if "station" in self._at else None
-        station, (lat_deg, lon_deg, reference) = self._site(name, self._places.cells(cells))
+        station, (lat_deg, lon_deg, reference) = self._site_in(cells)
         alt_km, sigma = self._number(cells, "alt_km"), self._number(cells, "sigma")
         if (alt_km or 0) < 0 or (sigma or 0) < 0:
             raise ValueError("neither alt_km nor sigma can be negative")
         if (alt_km or 0) > _HIGHEST_KM:
             raise ValueError(f"alt_km: {alt_km:g} is above the ionosphere; is it in metres?")
+        time_s = self._times.of(cells, station)
         row = Observation(
-            *(
-                self._array.name,
-                station,
-                self._times.of(cells, station),
-                self._quantity,
-                value * self._scale,
-            ),
+            *(self._array.name, station, time_s, self._quantity, value * self._scale),
             *(lat_deg, lon_deg, alt_km, sigma, self._number(cells, "snr_db")),
             reference=reference or bool(self._number(cells, "is_reference")),
             carrier_hz=None if self._array.transmitters else carrier_hz,
         )
         return self._array.labelled(row)
 
+    def _at_once(self, block: rows.Block) -> list[Columns] | None:
+        """Return None if anything is amiss, and leave it to `_read_row` to say what and where."""
+        with suppress(ValueError, OverflowError), self._numbers.in_any_order():
+            return self._read_block(block)
+        return None
+
+    def _read_block(self, block: rows.Block) -> list[Columns]:
+        """Do as `_read_row` does, a column at a time. What repeats is read once."""
+        values = self._column(block, self._quantity)
+        if not (known := np.isfinite(values)).any():
+            return []
+        found, which = (block := block.only(known)).distinct(self._columns_of(*_CARRIERS))
+        carriers_hz = list(map(self._carrier_hz, found))
+        taken = np.array(list(map(self._takes, carriers_hz)))[which]
+        self._has_other_carriers |= not taken.all()
+        if not taken.any():
+            return []
+        block = block.only(taken)
+        numbers = {name: self._column(block, name) for name in ("alt_km", "sigma", "snr_db")}
+        alts_km = numbers["alt_km"]
+        if ((alts_km < 0) | (alts_km > _HIGHEST_KM) | (numbers["sigma"] < 0)).any():
+            raise ValueError("alt_km or sigma is out of range")
+        numbers["value"] = values[known][taken] * self._scale
+        numbers["carrier_hz"] = np.array([*map(self._label_hz, carriers_hz)], float)[which[taken]]
+        telling = self._columns_of("station", "north", "east", *self._places.columns)
+        found, which = block.distinct(telling)
+        stations, sensed = zip(*map(self._site_in, found), strict=True)
+        numbers["lat_deg"], numbers["lon_deg"], near = np.array(sensed, float)[which].T
+        numbers["reference"] = near + (np.abs(self._column(block, "is_reference")) > 0)
+        numbers["time_s"] = self._times.column(block)
+        labels = [(self._array.name, station, self._quantity) for station in stations]
+        return [Columns(labels, which, numbers)]
+
+    def _label_hz(self, carrier_hz: float | None) -> float | None:
+        stated_hz = None if self._array.transmitters else carrier_hz
+        row = Observation("", "", 0, self._quantity, 0, 0, 0, carrier_hz=stated_hz)
+        return self._array.labelled(row).carrier_hz
+
+    def _site_in(self, cells: rows.Cells) -> tuple[str, Sensed]:
+        name = cells[self._at["station"]] if "station" in self._at else None
+        return self._site(name, self._places.cells(cells))
+
+    def _unit(self, column: str) -> str:
+        return _UNITS.get(column) or quantities()[self._quantity].unit.lower()
+
+    def _column(self, block: rows.Block, column: str) -> Floats:
+        """Return each row's `_number`, or NaN."""
+        if column not in self._at:
+            return np.full(len(block), np.nan)
+        numbers = self._numbers.column(block.columns[self._at[column]], self._unit(column))
+        numbers[np.isinf(numbers) | np.isin(numbers, list(_FILL_VALUES))] = np.nan
+        if (np.abs(numbers) > _LARGEST).any():
+            raise ValueError(f"{column} is beyond any measurement")
+        return numbers
+
     def _number(self, cells: list[str], column: str) -> float | None:
         if column not in self._at:
             return None
         try:
-            unit = _UNITS.get(column) or quantities()[self._quantity].unit.lower()
-            number = self._numbers.read(cells[self._at[column]], unit)
+            number = self._numbers.read(cells[self._at[column]], self._unit(column))
         except ValueError as error:
             raise type(error)(f"{column}: {error}") from None
         if not math.isfinite(number) or number in _FILL_VALUES:
@@ -265,7 +336,7 @@ class _Table:
             raise ValueError(f"{column}: {number:g} is beyond any measurement")
         return number
 
-    def _carrier_hz(self, cells: list[str]) -> float | None:
+    def _carrier_hz(self, cells: rows.Cells) -> float | None:
         for column in _CARRIERS if self._quantity == "doppler_hz" else ():
             if column in self._at:
                 return self._carrier(column, cells[self._at[column]])
@@ -317,6 +388,10 @@ class _Table:
         if place_deg is None:
             raise ValueError("the latitude or the longitude is missing")
         return station, self._links.from_point(self._quantity, place_deg)
+
+
+def _count(read: Observation | Columns) -> int:
+    return len(read.which) if isinstance(read, Columns) else 1
 
 
 @lru_cache(maxsize=1024)  # Once a file, however often it is read.

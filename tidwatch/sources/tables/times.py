@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache, lru_cache, partial
 
+import numpy as np
+
+from tidwatch.science.types import Floats
 from tidwatch.sources.files import names
 from tidwatch.sources.files.damage import AmbiguityError
 from tidwatch.sources.recording import Recording
 from tidwatch.sources.tables import parsing
 from tidwatch.sources.tables.header import CALENDAR, Header
+from tidwatch.sources.tables.rows import Block, Cells, distinct
 from tidwatch.stream import utc
 from tidwatch.textfile import head, warn
 
@@ -41,14 +45,35 @@ class Times:
 
     def of(self, cells: list[str], station: str) -> float:
         """Return a row's time. With only times of day, each station's rows must be in order."""
-        text = self._joined(cells)
-        if self._has_parts:
-            text = self._completed(text, cells)
-        if ":" in text[:3] and parsing.is_time_of_day(text):
+        if _is_undated(text := self._text(cells)):
             text = self._dated(text, station)
-        return self._read(text, cells[self._at["zone"]].strip() if "zone" in self._at else "")
+        return self._read(text, self._zone_cell(cells))
 
-    def _joined(self, cells: list[str]) -> str:
+    def column(self, block: Block) -> Floats:
+        """Return the times of many rows. It raises `ValueError` if they must be read in turn."""
+        others = [self._at[name] for name in (*CALENDAR, "half", "zone") if name in self._at]
+        zone = partial(self._zone, "")
+        if len(self._when) == 1 and not others:  # The usual case, in which a cell is the text.
+            texts, which = distinct(block.columns[self._when[0]])
+            if (times_s := parsing.plain_times_s(texts, zone)) is not None:
+                return times_s[which]
+        found, which = block.distinct([*self._when, *others])
+        with self._numbers.in_any_order():
+            if _is_undated(self._text(found[0])):  # Spares the rest, as all are likely to be.
+                raise ValueError("a time of day depends on the rows before it")
+            texts = list(map(self._text, found))
+        if "zone" in self._at or (times_s := parsing.plain_times_s(texts, zone)) is None:
+            times_s = np.fromiter(map(self._read, texts, map(self._zone_cell, found)), float)
+        return times_s[which]
+
+    def _text(self, cells: Cells) -> str:
+        text = self._joined(cells)
+        return self._completed(text, cells) if self._has_parts else text
+
+    def _zone_cell(self, cells: Cells) -> str:
+        return cells[self._at["zone"]].strip() if "zone" in self._at else ""
+
+    def _joined(self, cells: Cells) -> str:
         parts = [cells[index].strip() for index in self._when]
         if parts[1:]:  # A spreadsheet gives a date its midnight, and a clock may have no colons.
             parts[0] = re.sub(r"[ T]00:00(:00)?$", "", parts[0])
@@ -58,7 +83,7 @@ class Times:
             parts.append(cells[self._at["half"]].strip())
         return " ".join(parts)
 
-    def _completed(self, text: str, cells: list[str]) -> str:
+    def _completed(self, text: str, cells: Cells) -> str:
         """Add what the columns of year to second say, where there is no date or no time of day."""
         if "time" in self._at and not parsing.is_time_of_day(text):
             return text
@@ -117,6 +142,10 @@ class Times:
                 f"{self._source.path}: times are taken as UTC; for {self._hint!r}, give --timezone"
             )
         return self._source.zone
+
+
+def _is_undated(text: str) -> bool:
+    return ":" in text[:3] and parsing.is_time_of_day(text)
 
 
 def days_of(source: Recording, zone: tzinfo | None, stated_s: float | None = None) -> parsing.Days:
