@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
 _Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_REPEATED = ("carrier", "position", "exclude", "set", "notify")
-_TYPES: dict[str, Any] = {"workers": int} | dict.fromkeys(("summary", "store", "plot"), Path)
+_REPEATED = ("carrier", "position", "exclude", "set", "notify", "activity")
+_TYPES: dict[str, Any] = {"workers": int} | dict.fromkeys(
+    ("summary", "store", "plot", "activity", "winds"), Path
+)
 _TYPES |= dict.fromkeys(("carrier", "rate", "centre", "raster", "upconverter"), hertz)
 
 

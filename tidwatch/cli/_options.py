@@ -37,6 +37,13 @@ NotifyUrls = Annotated[
     list[str] | None,
     typer.Option("--notify", metavar="URL", help="Such as ntfys://TOPIC; may be repeated."),
 ]
+Activity = Annotated[
+    list[Path] | None,
+    typer.Option("--activity", metavar="FILE", help="Kp, Hp30, AE or IE; may be repeated."),
+]
+Winds = Annotated[
+    Path | None, typer.Option("--winds", metavar="FILE", help="Of time, east_m_s and north_m_s.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the simulated noise.")]
 ArrayName = Annotated[str | None, typer.Option("--array", metavar="NAME", help="One array only.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2024-07-26T05:00, UTC.")]

@@ -44,6 +44,8 @@ def _flags(
     timezone: shared.Timezone = None,
     sample_type: shared.SampleType = None,
     set: shared.Settings = None,
+    activity: shared.Activity = None,
+    winds: shared.Winds = None,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Share the work among processes.")
     ] = None,

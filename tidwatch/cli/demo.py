@@ -8,6 +8,7 @@ from tidwatch.cli import _options as options
 from tidwatch.instruments import simulation
 from tidwatch.service.demo import demo
 from tidwatch.service.serve import Outputs
+from tidwatch.sources.indices.files import Surroundings
 
 
 def command(
@@ -30,8 +31,11 @@ def command(
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
     notify: options.NotifyUrls = None,
+    activity: options.Activity = None,
+    winds: options.Winds = None,
 ) -> None:
     """Run simulated feeds through the real graph, and compare what it finds with the truth."""
     outputs = Outputs(store, influx, mqtt, notify or ())
-    outcome = demo(name, seed, outputs, port, page=not headless, as_json=json)
+    surroundings = Surroundings(activity or (), winds)
+    outcome = demo(name, seed, outputs, surroundings, port, page=not headless, as_json=json)
     options.exit_for(outcome, store)

@@ -15,11 +15,14 @@ def command(
     influx: options.InfluxUrl = None,
     mqtt: options.MqttUrl = None,
     notify: options.NotifyUrls = None,
+    activity: options.Activity = None,
+    winds: options.Winds = None,
 ) -> None:
     """Run the service: a receiver, a hub, or both. Options override the config."""
     from tidwatch.config.node import load
     from tidwatch.service import node
     from tidwatch.views import terminal
 
-    config = load(config_path, store=store, influx=influx, mqtt=mqtt, notify=notify)
+    places = {"store": store, "influx": influx, "mqtt": mqtt, "notify": notify}
+    config = load(config_path, activity=activity, winds=winds, **places)
     options.exit_for(node.run(config, terminal.news(as_json=json)), config.store)

@@ -64,8 +64,8 @@ def _of_its_kind(values: object) -> Source:
     return model.model_validate(keys)
 
 
-def _listed(urls: object) -> object:
-    return [urls] if isinstance(urls, str) else urls
+def _listed(texts: object) -> object:
+    return [texts] if isinstance(texts, str) else texts
 
 
 class Config(Section):
@@ -80,6 +80,8 @@ class Config(Section):
     mqtt: str | None = None
     home_assistant: bool = False
     notify: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field((), repr=False)
+    activity: Annotated[tuple[Path, ...], BeforeValidator(_listed)] = ()
+    winds: Path | None = None
     page: str | None = None
     source: tuple[Annotated[Source, PlainValidator(_of_its_kind)], ...] = Field(min_length=1)
     array: tuple[Array, ...] = ()
@@ -118,14 +120,17 @@ def load(path: Path, **options: object) -> Config:
     """Read and check a config file. Paths in it are relative to it. Given `options` override it."""
     config = validate(Config, toml.read(path), str(path))
 
-    def beside(section: Section) -> dict[str, Any]:
+    def located(other: Path) -> Path:
         """`Path.expanduser` would raise for an unknown user."""
-        named = {key: value for key, value in section if isinstance(value, Path)}
-        return {k: path.parent / os.path.expanduser(v) for k, v in named.items()}  # noqa: PTH111
+        return path.parent / os.path.expanduser(other)  # noqa: PTH111
+
+    def beside(section: Section) -> dict[str, Any]:
+        return {key: located(value) for key, value in section if isinstance(value, Path)}
 
     sources = tuple(each.model_copy(update=beside(each)) for each in config.source)
     given = {key: value for key, value in options.items() if value}
     notify = config.notify or tuple((secret("TIDWATCH_NOTIFY") or "").split())
     if config.home_assistant and not (config.mqtt or "mqtt" in given):
         raise InputError(f"{path}: 'home_assistant' needs 'mqtt', the broker that it listens to")
-    return config.model_copy(update=beside(config) | {"source": sources, "notify": notify} | given)
+    lists = {"source": sources, "notify": notify, "activity": tuple(map(located, config.activity))}
+    return config.model_copy(update=beside(config) | lists | given)

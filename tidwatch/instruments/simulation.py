@@ -16,6 +16,7 @@ from tidwatch.config.node import Config, Source
 from tidwatch.config.section import Positive
 from tidwatch.errors import InputError
 from tidwatch.instruments.base import Scenario, instruments
+from tidwatch.sim import one_wave
 from tidwatch.sources.iq import samples
 from tidwatch.stream.feed import Batch, Batches, Feed, span_s
 from tidwatch.stream.records import Record, Samples
@@ -27,7 +28,15 @@ _SHORTEST_WAIT_S = 0.2  # Records gather meanwhile, so that batches are worth th
 
 def makers() -> dict[str, Callable[[int, float], Scenario]]:
     """Return what makes each scenario, by name."""
-    return dict(sorted(item for each in instruments().values() for item in each.scenarios.items()))
+    own = [item for each in instruments().values() for item in each.scenarios.items()]
+    return dict(sorted([*own, ("one-wave", _one_wave)]))
+
+
+def _one_wave(seed: int, start_s: float) -> Scenario:
+    """One wave over three instruments, and an unrelated one over the first."""
+    nights, truth = one_wave.observations(seed, start_s), one_wave.truth(seed, start_s)
+    feeds = [Feed.of(f"simulated {name}", rows) for name, rows in nights.items()]
+    return Scenario([Array(name=name) for name in nights], feeds, truth)
 
 
 def scenario(name: str, seed: int, start_s: float) -> Scenario:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from tidwatch.science import sun
+from tidwatch.science.association import SIGMAS, Estimate
 from tidwatch.science.geometry import Place, project, velocity
 from tidwatch.science.types import Floats
 from tidwatch.stream import utc
@@ -16,6 +17,8 @@ from tidwatch.stream.records import Event, Span
 
 FASTEST_M_S = 1000.0  # Beyond the speed of sound in the thermosphere.
 
+_LARGE_M_S, _LARGE_S = 300.0, 3600.0  # The literature's limits overlap; past either, it is large.
+_VAGUEST_DEG, _LEAST_ERROR = 90.0, 1e-4  # Beyond these an estimate has no weight, or all of it.
 _SIGNIFICANT = 0.05  # To match the 95 % intervals.
 _USUAL_M_S = (150.0, 500.0)  # Most TIDs.
 _SAFELY_A_TID_M_S = 750.0  # The measurement of a faster wave may well exceed the limit.
@@ -78,6 +81,36 @@ def resolved_speeds_m_s(slowest_m_s: float) -> tuple[float, float] | None:
     low_m_s = max(_USUAL_M_S[0], 10.0 * math.ceil(slowest_m_s / 10))
     high_m_s = min(max(_USUAL_M_S[1], low_m_s + 200), _SAFELY_A_TID_M_S)
     return (low_m_s, high_m_s) if low_m_s + 100 <= high_m_s else None
+
+
+def scale(speed_m_s: float | None, period_s: float | None) -> Literal["medium", "large"]:
+    """Return a TID's scale."""
+    return "large" if (speed_m_s or 0) > _LARGE_M_S or (period_s or 0) > _LARGE_S else "medium"
+
+
+def estimate(event: Event) -> Estimate | None:
+    """Return an event's wave as it moves over the ground, if it has a velocity with errors."""
+    speed_m_s, period_s, known = event.speed_m_s, event.period_s, event.details
+    if not (speed_m_s and period_s and event.speed_interval_m_s and "lat_deg" in known):
+        return None
+    if event.azimuth_deg is None or (event.azimuth_error_deg or 0) >= _VAGUEST_DEG:
+        return None
+    along = speed_m_s / max(event.speed_interval_m_s[0], 1.0) - 1
+    across = math.sin(math.radians(event.azimuth_error_deg or 0))
+    # Against a moving line of sight the wavelength is true, and the speed and period are not.
+    if (ground_m_s := known.get("ground_speed_m_s", speed_m_s)) <= 0:
+        return None
+    return Estimate(
+        known["lat_deg"],
+        known["lon_deg"],
+        ground_m_s,
+        event.azimuth_deg,
+        max(along / SIGMAS, _LEAST_ERROR),
+        max(across / SIGMAS, _LEAST_ERROR),
+        period_s * speed_m_s / ground_m_s,
+        event.start_s,
+        event.end_s or event.time_s,
+    )
 
 
 def place(centre_deg: Place) -> dict[str, float]:

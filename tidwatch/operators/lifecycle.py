@@ -12,7 +12,6 @@ from tidwatch.stream import utc
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import FADING, Candidate, Event, Record, Silence
 
-_LARGE_M_S, _LARGE_S = 300.0, 3600.0  # The literature's limits overlap; past either, it is large.
 _REMEMBERED_S = 24 * 3600.0  # The longest window that can go on seeing a wave that has ended.
 _SAME_WAY_DEG = 60.0  # A first alert, or a fit to few stations, is seldom further off.
 _CANDIDATE_EVERY_S = 3600.0  # Each costs a measurement.
@@ -220,8 +219,7 @@ def _announce(track: EventTrack, event: Event) -> Iterator[Record]:
 
 
 def _scale(event: Event) -> Literal["medium", "large"] | None:
-    large = (event.speed_m_s or 0) > _LARGE_M_S or (event.period_s or 0) > _LARGE_S
-    return None if event.kind != "tid" else "large" if large else "medium"
+    return describe.scale(event.speed_m_s, event.period_s) if event.kind == "tid" else None
 
 
 def _is_same(new: Event, old: Event) -> bool:

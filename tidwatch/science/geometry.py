@@ -18,7 +18,8 @@ _THINNEST = 0.05  # Width over length. Across a thinner array, errors are over t
 Place = tuple[float, float]
 
 
-def _unit_vectors(places_deg: ArrayLike) -> Floats:
+def unit_vectors(places_deg: ArrayLike) -> Floats:
+    """Return places as vectors from the Earth's centre."""
     lat, lon = np.moveaxis(np.radians(places_deg), -1, 0)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
@@ -43,7 +44,7 @@ def centre(places_deg: ArrayLike) -> Place:
     >>> round(lat_deg, 2), round(lon_deg, 2)
     (42.02, -73.06)
     """
-    x, y, z = _unit_vectors(places_deg).mean(axis=0)
+    x, y, z = unit_vectors(places_deg).mean(axis=0)
     return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
 
 
@@ -71,21 +72,26 @@ def project(places_deg: ArrayLike, centre_deg: Place) -> Floats:
     >>> (positions_m / 1e3).round().tolist()
     [[81.0, 112.0], [-168.0, -109.0]]
     """
-    lat, lon = centre_deg
-    axes = _unit_vectors([(0.0, lon + 90), (lat + 90, lon), (lat, lon)])
-    local = _unit_vectors(places_deg) @ axes.T
+    local = unit_vectors(places_deg) @ _axes(centre_deg).T
     angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
     return np.asarray(EARTH_RADIUS_M * local[..., :2] / np.sinc(angle / np.pi)[..., None])
 
 
+def _axes(centre_deg: Place) -> Floats:
+    lat, lon = centre_deg
+    return unit_vectors([(0.0, lon + 90), (lat + 90, lon), (lat, lon)])
+
+
+def on_sphere(positions_m: Floats, centre_deg: Place) -> Floats:
+    """Return the `unit_vectors` of points that lie so many metres east and north of a centre."""
+    angles = np.hypot(positions_m[..., :1], positions_m[..., 1:]) / EARTH_RADIUS_M
+    across = positions_m / EARTH_RADIUS_M * np.sinc(angles / np.pi)
+    return np.asarray(np.concatenate([across, np.cos(angles)], axis=-1) @ _axes(centre_deg))
+
+
 def unproject(position_m: Floats, centre_deg: Place) -> Place:
     """Return the place that `project` puts so many metres east and north of a centre."""
-    lat, lon = centre_deg
-    axes = _unit_vectors([(0.0, lon + 90), (lat + 90, lon), (lat, lon)])
-    angle = math.hypot(*position_m) / EARTH_RADIUS_M
-    x, y, z = (
-        np.append(position_m / EARTH_RADIUS_M * np.sinc(angle / np.pi), math.cos(angle)) @ axes
-    )
+    x, y, z = on_sphere(np.asarray(position_m), centre_deg)
     return math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
 
 

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from operator import attrgetter
@@ -17,10 +17,12 @@ from threadpoolctl import threadpool_limits
 
 from tidwatch.config.array import Array
 from tidwatch.errors import InputError, blaming, require
+from tidwatch.operators.waves import Associate
 from tidwatch.progress import through
 from tidwatch.service import wiring
 from tidwatch.service.replay import Inputs
 from tidwatch.stream.feed import Batch, Feed, span_s
+from tidwatch.stream.operator import Chain
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Event, Observation, Record
 
@@ -68,14 +70,22 @@ def reprocessed(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> tuple[Fee
         for slicer in slicers.values():
             yield from slicer.collect(leave=0)
 
+    def joined() -> Iterator[Batch]:
+        """Slices come array by array, and waves are joined in time order."""
+        steps, held = Chain(wiring.in_context(inputs.surroundings), Associate()), list[Record]()
+        for batch in batches():
+            held += (each for each in batch if isinstance(each, steps.accepts))
+            yield [each for each in batch if not isinstance(each, steps.accepts)]
+        yield steps.run(sorted(held, key=_time_s))
+
     done = [array.model_copy(update={"detect": False}) for array in inputs.arrays]
-    return Feed("Dask", batches(), span_s=(start_s, end_s)), done
+    return Feed("Dask", joined(), span_s=(start_s, end_s)), done
 
 
 def _streams(client: Any, inputs: Inputs, feeds: Sequence[Feed]) -> list[Iterable[Record]]:
     """Return each feed's records. Workers open the recordings themselves, by absolute path."""
     sources = [each.model_copy(update={"path": each.path.absolute()}) for each in inputs.sources]
-    portable, seen = replace(inputs, feeds=(), sources=sources), defaultdict[Radio, int](int)
+    portable, seen = Inputs((), inputs.arrays, sources, inputs.span_s), defaultdict[Radio, int](int)
     streams = []
     for feed, front_end in wiring.front_ends(feeds, inputs.arrays):
         if front_end and feed.radio:

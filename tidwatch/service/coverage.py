@@ -9,13 +9,22 @@ from tidwatch.config.array import Array
 from tidwatch.errors import InputError
 from tidwatch.instruments.base import Instrument, instruments
 from tidwatch.operators.describe import with_p_value
+from tidwatch.operators.waves import with_waves
 from tidwatch.science import geometry
 from tidwatch.service.troubles import LISTED, Troubles
 from tidwatch.service.usage import Usage, in_words
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.health import Health
 from tidwatch.stream.radio import frequencies
-from tidwatch.stream.records import Candidate, Event, Observation, Record, Sensitivity, Span
+from tidwatch.stream.records import (
+    Candidate,
+    Event,
+    Observation,
+    Record,
+    Sensitivity,
+    Span,
+    WaveState,
+)
 from tidwatch.views import text
 from tidwatch.views.summary import Blind, Summary, Use, best_candidate, usual_sensitivity
 
@@ -48,6 +57,7 @@ class Coverage:
         self._heard: dict[str, _Heard] = defaultdict(_Heard)  # By array.
         self._names: set[str] = set()
         self._events: dict[str, Event] = {}
+        self._waves: dict[str, WaveState] = {}
         self._troubles = Troubles()
         # The feeds that are worth running.
         self.feeds = [f for f in feeds if not (f.radio and f.radio.station in self._excluded)]
@@ -59,7 +69,8 @@ class Coverage:
     @property
     def events(self) -> list[Event]:
         """Each event in its latest state, in the order of detection."""
-        return sorted(self._events.values(), key=lambda event: event.detected_at_s)
+        events = sorted(self._events.values(), key=lambda event: event.detected_at_s)
+        return with_waves(events, self._waves.values())
 
     def see(self, record: Record) -> None:
         """Take note of a record."""
@@ -68,6 +79,8 @@ class Coverage:
                 self._observe(record, self._heard[record.array])
             case Event():
                 self._events[record.id] = record
+            case WaveState():
+                self._waves[record.id] = record
             case Health():
                 self._troubles.see(record)
                 self._heard[record.array or ""].usage.note(record)

@@ -12,12 +12,14 @@ from tempfile import TemporaryDirectory
 from tidwatch.errors import InputError
 from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario
+from tidwatch.operators.waves import with_waves
 from tidwatch.service import wiring
 from tidwatch.service.serve import Outcome, Outputs, run_until_signal, serve
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.store.log import Store
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
-from tidwatch.stream.records import Event, Record
+from tidwatch.stream.records import Event, Record, WaveState
 from tidwatch.views import terminal, text
 from tidwatch.views.web.server import Page, listen
 
@@ -28,21 +30,29 @@ _STARTS_AGO_S = 12 * 3600.0  # In the recent past, where dashboards look.
 
 
 def demo(
-    name: str | None, seed: int, outputs: Outputs, port: int | None, *, page: bool, as_json: bool
+    name: str | None,
+    seed: int,
+    outputs: Outputs,
+    surroundings: Surroundings,
+    port: int | None,
+    *,
+    page: bool,
+    as_json: bool,
 ) -> Outcome:
     """Run a scenario, or three at once: flat out, or paced with a `page` that then stays up."""
     start_s = (time.time() - _STARTS_AGO_S) // 3600 * 3600
     simulated = simulation.scenario(name, seed, start_s) if name else _together(seed, start_s)
     if not page:
-        return _run(simulated, simulated.feeds, outputs, as_json=as_json)
+        return _run(simulated, simulated.feeds, outputs, surroundings, as_json=as_json)
     start_s, end_s = span_s(simulated.feeds)
     with listen(None if port is None else f":{port}") as listener, TemporaryDirectory() as folder:
-        live = Page(listener, {each.name: True for each in simulated.arrays}, simulated=True)
+        watched = {each.name: True for each in simulated.arrays}
+        live = Page(listener, watched, simulated=True, series=lambda: surroundings.series)
         path = outputs.store or Path(folder, "demo.db")
         _say(f"Watch at {live.url}", as_json=as_json)
         feeds = simulation.paced(simulated.feeds, (end_s - start_s) / _WALL_S, _EASING)
         outputs = replace(outputs, store=path, companions=[live])
-        outcome = _run(simulated, feeds, outputs, as_json=as_json)
+        outcome = _run(simulated, feeds, outputs, surroundings, as_json=as_json)
         if not outcome.interrupted:
             with contextlib.suppress(KeyboardInterrupt):
                 asyncio.run(_linger(live, path, as_json=as_json))
@@ -63,8 +73,16 @@ def _say(text: str, *, as_json: bool) -> None:
     print(text, file=sys.stderr if as_json else sys.stdout, flush=True)
 
 
-def _run(simulated: Scenario, feeds: Sequence[Feed], outputs: Outputs, *, as_json: bool) -> Outcome:
+def _run(
+    simulated: Scenario,
+    feeds: Sequence[Feed],
+    outputs: Outputs,
+    surroundings: Surroundings,
+    *,
+    as_json: bool,
+) -> Outcome:
     events: dict[str, Event] = {}
+    states: dict[str, WaveState] = {}
     tell = terminal.news(as_json=as_json)
     if not as_json:
         print("Hidden in the simulated noise:", flush=True)
@@ -82,12 +100,15 @@ def _run(simulated: Scenario, feeds: Sequence[Feed], outputs: Outputs, *, as_jso
             if isinstance(record, Event):
                 events[record.id] = record
                 tell(record)
+            elif isinstance(record, WaveState):
+                states[record.id] = record
 
-        outcome = serve(feeds, simulated.arrays, outputs, watch)
+        outcome = serve(feeds, simulated.arrays, outputs, watch, surroundings)
     if not as_json:
         print()
         columns = ("array", "", "start, UTC", "speed, m/s", "towards", "period")
         terminal.print_table(columns, list(_beside_truth(simulated, list(events.values()))))
+        terminal.print_waves(with_waves(events.values(), states.values()))
     return outcome
 
 

@@ -51,7 +51,7 @@ def replay(
             coverage.see(record)
             see(record)
 
-        outcome = serve(feeds, arrays, options.outputs, watch)
+        outcome = serve(feeds, arrays, options.outputs, watch, inputs.surroundings)
     if outcome.interrupted:
         return Findings(coverage.events, [], outcome)
     coverage.check_exclusions()

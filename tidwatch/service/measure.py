@@ -11,6 +11,7 @@ from tidwatch.errors import InputError
 from tidwatch.instruments.base import instruments
 from tidwatch.operators import describe
 from tidwatch.operators.lifecycle import named
+from tidwatch.operators.surroundings import in_surroundings
 from tidwatch.science import geometry
 from tidwatch.service import wiring
 from tidwatch.service.detect import Findings, replay
@@ -54,7 +55,8 @@ def measure(paths: Sequence[Path], options: Options) -> tuple[Event, Findings]:
     if findings.refusal:
         raise InputError(findings.refusal)
     wave = _best(array, sorted(rows, key=lambda row: row.time_s), (first_s, last_s))
-    return _judged(wave, [*findings.events, *candidates]), findings
+    wave = _judged(wave, [*findings.events, *candidates])
+    return in_surroundings(wave, inputs.surroundings.series), findings
 
 
 def _best(array: Array, rows: list[Observation], span_s: Span) -> Event:
@@ -83,6 +85,7 @@ def _judged(wave: Event, detected: Sequence[Event]) -> Event:
     same = sorted((each for each in detected if _is_same(wave, each)), key=lambda e: not e.is_alert)
     if same and same[0].is_alert and "not_significant" not in wave.flags:
         alert, details = same[0], {**wave.details, "rejected_because": None}
+        details |= {name: alert.details.get(name) for name in ("wave", "combined")}
         verdict = {name: getattr(alert, name) for name in ("id", "kind", "scale", "detected_at_s")}
         return replace(wave, **verdict, details=details)
     verdicts = (e.details.get("rejected_because") or _NO_ALERT[e.kind] for e in same)

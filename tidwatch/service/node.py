@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import sys
 from collections.abc import AsyncIterator, Callable, Container, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from tidwatch.errors import InputError
 from tidwatch.service import selection
 from tidwatch.service.serve import Companion, Outcome, Outputs, serve
 from tidwatch.sinks.delivery import Delivery
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.store.log import Store, owned
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.health import Health
@@ -22,6 +24,9 @@ from tidwatch.views import terminal
 from tidwatch.views.web.server import Page, listen
 
 log = logging.getLogger(__name__)
+
+# Each read of a socket and each write to the store waits this long for a busy detector's thread.
+_SWITCH_S = 2e-4
 
 
 class _EveryStation:
@@ -65,16 +70,19 @@ def run(config: Config, tell: Callable[[Event], None]) -> Outcome:
     """Serve until the feeds end or a signal comes. Each state of an event goes to `tell`."""
     feeds, arrays = open_sources(config)
     watch = Fork(Map((Event,), tell), Map((Health,), terminal.health_log()))
+    surroundings = Surroundings(config.activity, config.winds, followed=True)
     with contextlib.ExitStack() as stack:
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
         pages = []
         if config.page != "off":
             simulated = all(source.simulated for source in config.source)
             listener = stack.enter_context(listen(config.page))
-            pages.append(Page(listener, {array.name: array.detect for array in arrays}, simulated))
+            watched = {array.name: array.detect for array in arrays}
+            pages.append(Page(listener, watched, simulated, lambda: surroundings.series))
         companions: list[Companion] = [*pages, partial(_greeting, config.node, pages)]
-        return serve(
-            feeds, arrays, replace(outputs_of(config), companions=companions), watch.process
-        )
+        outputs = replace(outputs_of(config), companions=companions)
+        return serve(feeds, arrays, outputs, watch.process, surroundings)
 
 
 @contextlib.asynccontextmanager

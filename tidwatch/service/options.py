@@ -1,13 +1,14 @@
 """The options that ``detect``, ``measure`` and ``report`` share, under the names of their flags."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tidwatch.errors import InputError
 from tidwatch.service import selection
 from tidwatch.service.replay import Inputs, open_inputs
 from tidwatch.service.serve import Outputs
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.sources.radios import stdin
 from tidwatch.stream.records import Span
 
@@ -29,6 +30,8 @@ class Options:
     array: str | None = None
     since: str | None = None
     until: str | None = None
+    activity: Sequence[Path] | None = None
+    winds: Path | None = None
     workers: int | None = None
     scheduler: str | None = None
     summary: Path | None = None
@@ -48,8 +51,9 @@ class Options:
     def open(self, paths: Sequence[Path], *written: Path) -> Inputs:
         """Open all that the paths hold, once it is clear that the results can be `written`."""
         outs = list(filter(None, (self.store, self.summary, *written)))
+        read = [*paths, *(self.activity or ()), *filter(None, [self.winds])]
         for at, out in enumerate(outs):
-            check_writable(out, [*paths, *outs[:at]])
+            check_writable(out, [*read, *outs[:at]])
         if stdin.PATH in paths and (self.workers or self.scheduler):
             raise InputError("stdin: --workers and --scheduler need files, not a pipe")
         iq = {"rate_hz": self.rate, "centre_hz": self.centre, "start": self.start}
@@ -57,7 +61,11 @@ class Options:
             name: getattr(self, name) for name in ("timezone", "sample_type", "transmitter")
         }
         lists = {"carrier_hz": self.carrier or None, "exclude": self.exclude or None}
-        return open_inputs(paths, self.position, self.set, self.array, **keys, **lists)
+        inputs = open_inputs(paths, self.position, self.set, self.array, **keys, **lists)
+        config = inputs.config
+        activity = self.activity or (config.activity if config else ())
+        winds = self.winds or (config.winds if config else None)
+        return replace(inputs, surroundings=Surroundings(activity, winds))
 
 
 def check_writable(out: Path, others: Sequence[Path]) -> None:

@@ -6,15 +6,16 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from tidwatch.config.array import Array
-from tidwatch.config.node import load
+from tidwatch.config.node import Config, load
 from tidwatch.config.section import validate
 from tidwatch.config.transmitters import TRANSMITTERS
 from tidwatch.errors import InputError
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.sources.radios import pipe, stdin
 from tidwatch.sources.recording import Recording, format_of, open_recordings
 from tidwatch.stream.feed import Feed
@@ -44,6 +45,8 @@ class Inputs:
     sources: Sequence[Recording]
     span_s: Span = (-math.inf, math.inf)
     notes: Sequence[str] = ()
+    config: Config | None = None
+    surroundings: Surroundings = field(default_factory=Surroundings)
 
     @classmethod
     def of(cls, sources: Sequence[Recording], arrays: Sequence[Array]) -> Self:
@@ -104,8 +107,7 @@ def open_inputs(
     stored = {path: _stored_arrays(path) for path in paths}
     if names := sorted({name for each in stored.values() for name in each}):
         arrays = [Array(name=name) for name in names]
-    if configs:
-        config = load(configs[0])
+    if config := load(configs[0]) if configs else None:
         sources += [source for source in config.source if isinstance(source, Recording)]
         if not (sources and (arrays := list(config.array))):
             raise InputError(f"{configs[0]}: it names no recording and [[array]] to replay")
@@ -126,7 +128,7 @@ def open_inputs(
         keys = {**source_keys, "array": made[source.array or arrays[0].name].name, "follow": False}
         return validate(Recording, _merged(_keys(source), keys), OPTIONS)
 
-    return Inputs.of(list(map(completed, sources)), list(made.values()))
+    return replace(Inputs.of(list(map(completed, sources)), list(made.values())), config=config)
 
 
 def _stored_arrays(path: Path) -> list[str]:

@@ -8,18 +8,20 @@ from tempfile import TemporaryDirectory
 
 from tidwatch import progress
 from tidwatch.errors import InputError
+from tidwatch.operators.surroundings import in_surroundings
 from tidwatch.science import geometry
 from tidwatch.service import selection, traces
 from tidwatch.service.detect import Findings, replay
-from tidwatch.service.options import Options
+from tidwatch.service.options import Options, check_writable
 from tidwatch.service.replay import Inputs
 from tidwatch.service.serve import Outcome
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.store.log import Store
 from tidwatch.views.web.report import report, station_report
 
 log = logging.getLogger(__name__)
 
-_OF_A_STORE = ("store", "array", "since", "until")
+_OF_A_STORE = ("store", "array", "since", "until", "activity", "winds")
 
 
 def write_report(paths: Sequence[Path], out: Path, options: Options) -> Findings:
@@ -38,7 +40,8 @@ def write_report(paths: Sequence[Path], out: Path, options: Options) -> Findings
         if findings.outcome.interrupted:
             raise KeyboardInterrupt
         with Store(path) as store, progress.task("Drawing") as drawn:
-            out.write_bytes(report(store, findings.events, drawn, findings.summaries))
+            series = inputs.surroundings.series
+            out.write_bytes(report(store, findings.events, drawn, findings.summaries, series))
     return findings
 
 
@@ -46,11 +49,14 @@ def _of_a_store(out: Path, options: Options) -> Findings:
     given = [each.name for each in fields(options) if getattr(options, each.name)]
     if unused := [name for name in given if name not in _OF_A_STORE]:
         raise InputError(f"--{unused[0].replace('_', '-')} needs a recording to apply to")
+    check_writable(out, [*(options.activity or ()), *filter(None, [options.winds])])
+    series = Surroundings(options.activity or (), options.winds).series
     with selection.existing_store(options.store) as store, progress.task("Drawing") as drawn:
         if out.exists() and out.samefile(store.path):
             raise InputError(f"--out {out}: that is the store itself")
         events = selection.chosen(store, options.array, options.since, options.until)
-        out.write_bytes(report(store, events, drawn))
+        events = [in_surroundings(event, series) for event in events]
+        out.write_bytes(report(store, events, drawn, series=series))
     return Findings(events, [], Outcome(delivered=True, interrupted=False))
 
 

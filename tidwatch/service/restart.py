@@ -1,21 +1,20 @@
 """Brings the detectors back to where they were, from the store."""
 
-import logging
+import bisect
 import math
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from tidwatch.store.log import Store
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event, Observation, Span
-
-log = logging.getLogger(__name__)
+from tidwatch.stream.records import Event, Observation, Skip, Span
 
 WARM_UP_S = 12 * 3600.0  # The detectors' longest window.
-_SLICE_S = 600.0  # Read at a time, so that a large array's warm-up takes little memory.
 _NEWS_S = 3600.0  # A crash swallows minutes; an older event is no longer worth an alert.
 _DELAY_S = 1800.0  # An event's time lies less than this past its observations.
+_LEAD_S = 1200.0  # A search may be ten minutes behind, and stations are judged every ten.
 
 
 def warm_up_span_s(store: Store, before_s: float | None) -> Span | None:
@@ -32,26 +31,43 @@ def warm_up_span_s(store: Store, before_s: float | None) -> Span | None:
 
 
 def warm_up(
-    detectors: Operator, store: Store, span_s: Span, told: Collection[Event], *, live: bool
-) -> list[Event]:
-    """Feed the detectors a span of the store, and return the events that are owed already."""
-    own = (each for each in told if each.detected_at_s < span_s[1] + _DELAY_S)
-    known = [e for e in own if e.time_s > span_s[0] or (e.status != "ended" and live)]
-    if live:
-        log.info("warming up from the store")
-    made = (record for rows in slices(store, *span_s) for record in detectors.feed(rows))
-    return owed(known, [each for each in made if isinstance(each, Event)], span_s[1])
+    detector: Operator,
+    pages: Iterator[list[Observation]],
+    span_s: Span,
+    told: Collection[Event],
+    unsearched_s: float,
+) -> Iterator[list[Event]]:
+    """Feed a detector one array's `pages` of a span, and yield last the events that are owed.
+
+    It searches only where it must find the events that were `told`, and from `unsearched_s` on.
+    """
+    known = [each for each in told if each.detected_at_s < span_s[1] + _DELAY_S]
+    skips_s, made = list(_skips_s(known, unsearched_s)), list[Event]()
+    for rows in pages:
+        while rows:
+            if skips_s and skips_s[0][0] < rows[0].time_s:
+                detector.feed([Skip(skips_s.pop(0)[1])])
+                continue
+            until_s = skips_s[0][0] if skips_s else math.inf
+            count = bisect.bisect_right(rows, until_s, key=attrgetter("time_s"))
+            made += (each for each in detector.feed(rows[:count]) if isinstance(each, Event))
+            rows = rows[count:]
+        yield []
+    yield owed(known, made, span_s[1])
 
 
-def slices(
-    store: Store, first_s: float, last_s: float, array: str = ""
-) -> Iterator[list[Observation]]:
-    """Yield stored observations in time order, some minutes at a time."""
-    while (next_s := store.earliest_s(Observation, first_s, last_s, array=array)) is not None:
-        yield store.between(
-            Observation, next_s, end_s := min(next_s + _SLICE_S, last_s), array=array
-        )
-        first_s = math.nextafter(end_s, math.inf)
+def _skips_s(known: Sequence[Event], unsearched_s: float) -> Iterator[Span]:
+    """An event that is over is only found and ended again, so that it claims what is left of it."""
+    searched_s = [(unsearched_s, math.inf)]
+    for event in known:
+        is_over = event.status == "ended" and "cut_short" not in event.flags
+        last_s = event.detected_at_s if is_over else math.inf
+        searched_s += [(event.detected_at_s, last_s), (event.time_s + _LEAD_S / 2, event.time_s)]
+    reached_s = -math.inf
+    for first_s, last_s in sorted(searched_s):
+        if first_s - _LEAD_S > reached_s:
+            yield reached_s, first_s - _LEAD_S
+        reached_s = max(reached_s, last_s + _LEAD_S / 2)
 
 
 def cut_off(event: Event) -> Event:

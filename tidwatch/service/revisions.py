@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from tidwatch.science.geometry import turn_deg
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import REMEMBERED_S, Event
 
 LATE = "late"  # The flag of a wave that was found only when late data was analysed again.
-REMEMBERED_S = 9 * 86400.0  # More than late data is followed back.
 
 _SAME_SHARE, _SAME_DEG, _SAME_S = 0.01, 0.5, 120.0  # Less is not worth a correction.
+_FROM_FILES = ("activity", "intrinsic_speed_m_s")  # A second replay may be given them.
 _AFTER_S = 1e-3  # The store keeps one state of a status at a time.
 
 
@@ -62,6 +62,7 @@ def _corrects(new: Event, old: Event) -> bool:
     times_s = (new.start_s, old.start_s), (new.end_s or 0, old.end_s or 0)
     return (
         (new.kind, {*new.stations}, {*new.flags}) != (old.kind, {*old.stations}, {*old.flags})
+        or any(name in new.details and name not in old.details for name in _FROM_FILES)
         or not all(math.isclose(*pair, rel_tol=_SAME_SHARE) for pair in sizes)
         or abs(turn_deg(new.azimuth_deg or 0, old.azimuth_deg or 0)) > _SAME_DEG
         or any(abs(first - second) > _SAME_S for first, second in times_s)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from tidwatch.errors import InputError
+from tidwatch.operators.waves import with_waves
 from tidwatch.service.replay import open_inputs
 from tidwatch.sources.tables import table
 from tidwatch.store.log import Store
@@ -32,7 +33,7 @@ def span_s(since: str | None, until: str | None) -> Span:
 def chosen(store: Store, array: str | None, since: str | None, until: str | None) -> list[Event]:
     """Return the events of an array that were under way between two times."""
     since_s, until_s = span_s(since, until)
-    events = store.events()
+    events = with_waves(store.events(), store.waves())
     arrays = sorted({event.array for event in events})
     if array and arrays and array not in arrays and not store.latest_s(Observation, array=array):
         raise InputError(f"--array {array}: the store has events of {', '.join(arrays[:12])}")

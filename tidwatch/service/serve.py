@@ -15,19 +15,21 @@ from typing import Any, TypeVar
 
 from tidwatch.config.array import Array
 from tidwatch.config.transmitters import CARRIERS_HZ
+from tidwatch.operators.waves import CANDIDATES_S, Associate
 from tidwatch.service import wiring
-from tidwatch.service.late import Live
+from tidwatch.service.live import Live
 from tidwatch.service.node_health import NodeHealth
 from tidwatch.service.restart import warm_up, warm_up_span_s
 from tidwatch.service.revisions import Revisions
 from tidwatch.sinks.delivery import Delivery, Destination
 from tidwatch.sinks.mqtt import Mqtt
 from tidwatch.sinks.notify import Notifier, Target
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.store.log import STORED, Keep, Store, owned
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.graph import Graph
 from tidwatch.stream.operator import Chain, Map, Operator
-from tidwatch.stream.records import Event, Observation, Record
+from tidwatch.stream.records import REMEMBERED_S, Candidate, Event, Observation, Record
 from tidwatch.stream.server import Server
 
 # Something that lives as long as the graph does and reads the store, such as the live page.
@@ -99,11 +101,15 @@ class Outcome:
 
 
 def serve(
-    feeds: Sequence[Feed], arrays: Sequence[Array], outputs: Outputs, watch: Callable[[Any], object]
+    feeds: Sequence[Feed],
+    arrays: Sequence[Array],
+    outputs: Outputs,
+    watch: Callable[[Any], object],
+    surroundings: Surroundings | None = None,
 ) -> Outcome:
     """Run until the feeds end or a signal comes. `watch` sees each record once it is stored."""
     with outputs.open_store() as store:
-        return run(_serve(feeds, arrays, outputs, store, watch))
+        return run(_serve(feeds, arrays, outputs, store, watch, surroundings or Surroundings()))
 
 
 def run(work: Coroutine[Any, Any, _Result]) -> _Result:
@@ -140,16 +146,22 @@ async def _serve(
     outputs: Outputs,
     store: Store | None,
     watch: Callable[[Any], object],
+    surroundings: Surroundings,
 ) -> Outcome:
     watched = [array.name for array in arrays if array.detect]
     deliveries = outputs.deliveries(store, watched) if store else []
     graph, live = Graph(), wiring.is_live(feeds)
     clock = [graph.source("clock", wiring.ticks())] if live else []
     observed = wiring.add_front_ends(graph, feeds, arrays)
+    if live:
+        graph.operator("surroundings", surroundings, clock)
     if store is None:
-        nodes = [*observed, wiring.add_detectors(graph, wiring.detectors(arrays), clock, observed)]
+        detectors: Operator = Chain(
+            wiring.detectors(arrays), wiring.in_context(surroundings), Associate()
+        )
+        nodes = [*observed, wiring.add_detectors(graph, detectors, clock, observed)]
     else:
-        detectors, owed = resumed(arrays, store, None if live else span_s(feeds)[0])
+        detectors, owed = resumed(arrays, store, None if live else span_s(feeds)[0], surroundings)
         readers = [delivery.name for delivery in deliveries]
         health = NodeHealth(
             outputs.node, graph, store, readers, outputs.servers, outputs.keep_days, live
@@ -187,24 +199,30 @@ async def _serve(
 
 
 def resumed(
-    arrays: Sequence[Array], store: Store, before_s: float | None
-) -> tuple[Operator, list[Event]]:
-    """Return detectors that go on from a store, and the events that are owed already.
+    arrays: Sequence[Array], store: Store, before_s: float | None, surroundings: Surroundings
+) -> tuple[Operator, list[Record]]:
+    """Return detectors that go on from a store, and what is owed already.
 
-    A replay starts at `before_s`; with none the run is live.
+    A replay starts at `before_s`; with none the run is live, and warms up as it goes.
     """
-    names = {array.name for array in arrays if array.detect}
-    revisions = Revisions(event for event in store.events() if event.array in names)
-    past_s = warm_up_span_s(store, before_s) if names else None
-    detectors = (
-        wiring.detectors(arrays, revisions.told)
-        if before_s
-        else Live(arrays, store, revisions.told, past_s[0] if past_s else -math.inf)
+    names, events = [array.name for array in arrays if array.detect], store.events()
+    revisions = Revisions(event for event in events if event.array in names)
+    span_s = warm_up_span_s(store, before_s) if names else None
+    now_s = before_s or (span_s[1] if span_s else -math.inf)
+    waves = Associate(
+        (each for each in events if each.time_s > now_s - REMEMBERED_S),
+        (each for each in store.waves() if each.time_s > now_s - REMEMBERED_S),
+        store.between(Candidate, now_s - CANDIDATES_S, now_s),
     )
-    owed = warm_up(detectors, store, past_s, revisions.told, live=not before_s) if past_s else []
-    if isinstance(detectors, Live):
-        detectors.resume()
-    return Chain(detectors, revisions), [e for e in revisions.feed(owed) if isinstance(e, Event)]
+    after = Chain(wiring.in_context(surroundings), revisions, waves)
+    if not before_s:
+        return Chain(Live(arrays, store, revisions.told), after), []
+    detectors, owed = wiring.detectors(arrays, revisions.told), list[Event]()
+    if span_s:
+        pages = (rows for name in names for rows in store.observations(name, *span_s))
+        known = [each for each in revisions.told if each.time_s > span_s[0]]
+        owed = [e for step in warm_up(detectors, pages, span_s, known, -math.inf) for e in step]
+    return Chain(detectors, after), after.feed(owed)
 
 
 async def run_until_signal(graph: Graph) -> None:

@@ -10,11 +10,13 @@ from tidwatch.errors import InputError
 from tidwatch.instruments.base import instruments
 from tidwatch.operators.lifecycle import recent_ids
 from tidwatch.operators.monitor import Monitor
+from tidwatch.operators.surroundings import in_surroundings
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.stream.feed import Batch, Feed
 from tidwatch.stream.graph import Graph, Node
 from tidwatch.stream.operator import Chain, Fork, Keyed, Map, Operator
 from tidwatch.stream.radio import Radio, frequencies
-from tidwatch.stream.records import Event, Observation, Tick
+from tidwatch.stream.records import Event, Observation, Skip, Tick
 
 _TICK_S = 5.0  # Half the shortest wait that a detector times by them.
 
@@ -98,13 +100,18 @@ def detectors(arrays: Sequence[Array], known: Collection[Event] = ()) -> Operato
         array = watched.get(observation.array)
         return wanted(array, observation) if array else None
 
-    def key(record: Observation | Tick) -> tuple[str, str] | None:
-        return None if isinstance(record, Tick) else (record.array, record.quantity)
+    def key(record: Observation | Tick | Skip) -> tuple[str, str] | None:
+        return (record.array, record.quantity) if isinstance(record, Observation) else None
 
     def make(first: Observation) -> Operator:
         return instruments()[first.quantity].events(watched[first.array], known, taken[first.array])
 
-    return Chain(Map((Observation,), if_wanted), Keyed((Observation, Tick), key, make))
+    return Chain(Map((Observation,), if_wanted), Keyed((Observation, Tick, Skip), key, make))
+
+
+def in_context(surroundings: Surroundings) -> Operator:
+    """Return the step that adds to each event what the indices and winds now say."""
+    return Map((Event,), lambda event: in_surroundings(event, surroundings.series))
 
 
 def add_detectors(

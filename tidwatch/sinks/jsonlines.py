@@ -15,6 +15,10 @@ _MEASURES = (
     *("speed_m_s", "speed_interval_m_s", "azimuth_deg", "azimuth_error_deg", "period_s"),
     *("wavelength_km", "amplitude", "unit", "coherence", "false_alarms_per_day", "flags"),
 )
+_MAY_NOT_APPLY = (
+    *("carriers_hz", "wave", "combined", "activity", "origin"),
+    *("intrinsic_speed_m_s", "wind_angle_deg"),
+)
 
 
 def event_fields(event: Event) -> dict[str, Any]:
@@ -25,7 +29,7 @@ def event_fields(event: Event) -> dict[str, Any]:
         **{name: getattr(event, name) for name in _IDENTITY},
         **{name: None if at_s is None else utc.iso(at_s) for name, at_s in times_s.items()},
         **{name: getattr(event, name) for name in _MEASURES},
-        "carriers_hz": None,
+        **dict.fromkeys(_MAY_NOT_APPLY),
         **event.details,
     }
 

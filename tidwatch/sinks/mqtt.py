@@ -15,10 +15,11 @@ from tidwatch.store import numbers
 from tidwatch.store.log import Store
 from tidwatch.stream import broker, utc
 from tidwatch.stream.health import Health
-from tidwatch.stream.records import Event, Observation, Record
+from tidwatch.stream.records import Event, Observation, Record, WaveState
 from tidwatch.stream.server import Server
 
 _IN_FLIGHT = 10  # aiomqtt warns of more pending calls than this.
+_WAVES = "tidwatch/waves"
 
 
 @dataclass
@@ -41,7 +42,12 @@ class Mqtt:
     name = "mqtt"
 
     def __post_init__(self) -> None:
-        self.kinds: tuple[type, ...] = (Event, Health, *[Observation] * bool(self.shared))
+        self.kinds: tuple[type, ...] = (
+            Event,
+            WaveState,
+            Health,
+            *[Observation] * bool(self.shared),
+        )
         self._status_topic = broker.topic("status", self.node)
         self._alerts: dict[str, Event] = {}  # Those that are passing.
         self._announced: set[str] = set()
@@ -51,7 +57,8 @@ class Mqtt:
     async def connect(self) -> AsyncIterator[Send]:
         told = [e for e in await asyncio.to_thread(self.store.events, self.name) if e.is_alert]
         self._alerts = {each.id: each for each in told if each.status != "ended"}
-        self._announced = {each.id for each in told}
+        waves = await asyncio.to_thread(self.store.waves, self.name)
+        self._announced = {e.id for e in (*told, *(w.event for w in waves)) if e.is_alert}
         origin = await asyncio.to_thread(numbers.origin, self.store)
         # Under the same id, the broker ends an old connection, with its will, before this begins.
         options = {"identifier": f"tidwatch-{self.node}-{origin}", "timeout": TIMEOUT_S}
@@ -122,6 +129,12 @@ class Mqtt:
                 if is_over:
                     yield topic, json_line(event_fields(self._alerts.pop(record.id))), False
                 yield self._state(record.array)
+            case WaveState(wave) if wave.is_alert or wave.id in self._announced:
+                if wave.id not in self._announced and wave.status != "started":
+                    first = replace(wave, status="started", end_s=None)
+                    yield _WAVES, json_line(event_fields(first)), False
+                self._announced.add(wave.id)
+                yield _WAVES, json_line(event_fields(wave)), False
             case Health():
                 # A radio serves every array, so its troubles go under the node.
                 under = (record.array, "health") if record.array else ("health", self.node)

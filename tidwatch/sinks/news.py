@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from tidwatch.sinks import summary
 from tidwatch.stream.health import Health
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Event, WaveState
 
 _DEAD_S = 3600.0  # A shorter fault is likely a reboot, or cures itself.
 _ALIVE = ("ok", "clipping", "gap")  # The states of a radio that sends samples.
@@ -23,10 +23,16 @@ class News:
         self._faults_s: dict[str, tuple[float, float]] = {}  # Each dead radio's first and last.
         self._radios: dict[str, str] = {}
 
-    def take(self, record: Event | Health) -> None:
+    def take(self, record: Event | WaveState | Health) -> None:
         """Note the next record of the log."""
+        if isinstance(record, WaveState):
+            self._events[record.id] = record.event
+            if (heir := record.event.details.get("merged_into")) and record.id in self._stages:
+                self._stages.setdefault(heir, _STARTED)
+            return
         if isinstance(record, Event):
-            self._events[record.id] = record
+            if not record.details.get("wave"):  # As in an older store. It stands for its wave.
+                self._events[record.id] = record
             return
         radio = record.subject.name
         if record.state.partition(":")[0] in _ALIVE:
@@ -52,7 +58,7 @@ class News:
         for event in self._events.values():
             told = self._stages.get(event.id, _UNTOLD)
             stage = _ENDED if event.status == "ended" else _STARTED
-            if stage > told and (event.is_alert or told):
+            if stage > told and (event.is_alert or told) and "merged" not in event.flags:
                 yield event, stage
 
 
@@ -64,23 +70,19 @@ def digest(sentences: Sequence[str]) -> str:
 
 
 def _sentence(event: Event) -> str:
-    start = _when(event.start_s)
+    start, where = _when(event.start_s), summary.listed(event.details.get("arrays", [event.array]))
     if not event.is_alert:
-        return (
-            f"The TID over {event.array} from {start} is withdrawn: more data did not bear it out."
-        )
+        return f"The TID over {where} from {start} is withdrawn: more data did not bear it out."
     period = f"with a period of {event.period_s / 60:.0f} min" if event.period_s else ""
     motion = f", {summary.heading(event)}".rstrip(", ") + f", {period}".rstrip(", ")
     if event.status != "ended":
-        return (
-            f"A {summary.name(event)} is passing over {event.array}{motion}; it began at {start}."
-        )
+        return f"A {summary.name(event)} is passing over {where}{motion}; it began at {start}."
     lasted_min = ((event.end_s or event.time_s) - event.start_s) / 60
     lasted = f"lasted {lasted_min:.0f} min" + " until the data stopped" * (
         "cut_short" in event.flags
     )
     return (
-        f"A {summary.name(event)} has passed over {event.array}{motion}; "
+        f"A {summary.name(event)} has passed over {where}{motion}; "
         f"it began at {start} and {lasted}."
     )
 

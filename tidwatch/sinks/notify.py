@@ -10,7 +10,7 @@ from tidwatch.sinks.delivery import DeliveryError, Send
 from tidwatch.sinks.news import News, digest
 from tidwatch.store.log import Store
 from tidwatch.stream.health import Health
-from tidwatch.stream.records import Event
+from tidwatch.stream.records import Event, WaveState
 
 _FORMS = "https://github.com/caronc/apprise#supported-notifications"
 
@@ -41,7 +41,7 @@ class Target:
 class Notifier:
     """Tells a target all that follows its cursor in one message. A new one begins at the end."""
 
-    kinds: tuple[type, ...] = (Event, Health)
+    kinds: tuple[type, ...] = (Event, WaveState, Health)
 
     def __init__(self, target: Target, store: Store) -> None:
         self.name = target.name

@@ -10,7 +10,7 @@ from influxdb_client.client.write.point import Point
 from tidwatch.science.geometry import velocity
 from tidwatch.sinks import summary
 from tidwatch.stream.health import Health
-from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness
+from tidwatch.stream.records import Column, Event, Lag, Observation, Record, Slowness, WaveState
 
 _Fields = Mapping[str, float | str | bool | None]
 _EVENT_NUMBERS = (
@@ -39,6 +39,8 @@ def lines(record: Record) -> Iterator[str]:
             yield _slowness(record)
         case Event():
             yield _event(record)
+        case WaveState():
+            yield _wave(record.event)
         case Health():
             tags = {"array": record.array or "", "subject": str(record.subject)}
             states = {state: float(record.state == state) for state in ("ok", "silent")}
@@ -73,6 +75,21 @@ def _slowness(record: Slowness) -> str:
 
 def _event(event: Event) -> str:
     """Each state of an event overwrites the last, at the time of its detection."""
+    tags = {"array": event.array, "instrument": event.instrument}
+    return _line("tid_event", event.detected_at_s, tags, _fields(event), _apart_ns(event))
+
+
+def _wave(wave: Event) -> str:
+    lists = {name: ", ".join(wave.details["combined"][name]) for name in ("arrays", "instruments")}
+    fields = _fields(wave) | lists | {"events": float(len(wave.details["events"]))}
+    return _line("tid_wave", wave.detected_at_s, {}, fields, _apart_ns(wave))
+
+
+def _apart_ns(event: Event) -> int:
+    return zlib.crc32(event.id.encode()) % 1_000_000
+
+
+def _fields(event: Event) -> dict[str, float | str | bool | None]:
     fields = _pick(event, " ".join(("id", "status", "kind", "scale", "unit", *_EVENT_NUMBERS)))
     fields["speed_low_m_s"], fields["speed_high_m_s"] = event.speed_interval_m_s or (None, None)
     fields |= {"stations": ", ".join(event.stations), "flags": ", ".join(event.flags)}
@@ -83,9 +100,14 @@ def _event(event: Event) -> str:
         "alert": event.is_alert,
         "passing": float(event.is_alert and event.status != "ended"),
     }
-    tags = {"array": event.array, "instrument": event.instrument}
-    apart_ns = zlib.crc32(event.id.encode()) % 1_000_000
-    return _line("tid_event", event.detected_at_s, tags, fields, apart_ns)
+    activity, origin = (event.details.get(name) or {} for name in ("activity", "origin"))
+    fields |= {
+        "wave": event.details.get("wave"),
+        "kp": activity.get("kp"),
+        "ae_nt": activity.get("ae_nt"),
+    }
+    fields |= {f"origin_{name}": origin.get(name) for name in ("lat_deg", "lon_deg", "supported")}
+    return fields
 
 
 def _band(record: Lag | Slowness) -> str:

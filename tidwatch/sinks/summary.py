@@ -1,7 +1,10 @@
 """An event in one sentence, for dashboards and people."""
 
+from collections.abc import Iterable, Sequence
+
 from tidwatch.stream.records import Event
 
+_MOST_NAMED = 4
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _WINDS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 _NAMES = {
@@ -31,6 +34,20 @@ def heading(event: Event) -> str:
     if event.speed_m_s is not None:
         parts.append(f"at {event.speed_m_s:.0f} m/s")
     return " ".join(parts)
+
+
+def by_wave(events: Iterable[Event]) -> list[list[Event]]:
+    """Group events by their wave, in the order of each one's first. One without is alone."""
+    groups: dict[str, list[Event]] = {}
+    for event in events:
+        groups.setdefault(event.details.get("wave") or event.id, []).append(event)
+    return list(groups.values())
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return words such as "a, b and c", or "a, b and 7 more"."""
+    *first, last = names if len(names) <= _MOST_NAMED else [*names[:2], f"{len(names) - 2} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def sentence(event: Event) -> str:

@@ -35,6 +35,10 @@ _STEPS = (
             PRIMARY KEY (array, station, origin)
         )""",
     ),
+    (  # The log also gains waves.
+        """CREATE INDEX observations ON log (json_extract(subject, '$[0]'), time_s)
+            WHERE kind = 'observation'""",
+    ),
 )
 FORMAT_VERSION = len(_STEPS)
 

@@ -11,15 +11,17 @@ from typing import Any, Self
 
 from tidwatch.errors import InputError, blaming
 from tidwatch.store.formats import APPLICATION_ID, FORMAT_VERSION, migrate
-from tidwatch.store.rows import KINDS, UNREADABLE, decode, encode, prefix
+from tidwatch.store.rows import KINDS, UNREADABLE, decode, encode, observations, prefix
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Event, Receipt, Record, Span
+from tidwatch.stream.records import Event, Observation, Receipt, Record, Span, WaveState
 from tidwatch.textfile import signature
 
 STORED = tuple(KINDS)
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
 _WITHIN = "kind = ? AND time_s BETWEEN ? AND ? AND instr(subject, ?) = 1"
+_WITH_STATES = "kind IN ('event', 'wave')"
+_PAGE_ROWS = 2000  # Read at a time: little memory, and some milliseconds of a detector's work.
 _CURSOR = "coalesce((SELECT position FROM cursor WHERE reader = ?), 0)"
 
 
@@ -118,14 +120,14 @@ class Store:
             "time_s < ?1 AND position <= coalesce((SELECT min(position) FROM cursor "
             "WHERE reader IN (SELECT value FROM json_each(?2))), position)"
         )
-        others = ", ".join(f"'{name}'" for name, _ in KINDS.values() if name != "event")
+        others = ", ".join(f"'{name}'" for name, own in KINDS.values() if "status" not in own)
         values = (before_s, json.dumps(list(readers)))
         self._query(f"DELETE FROM log WHERE kind IN ({others}) AND {old}", *values)
         # Only the states just past the limit are looked at, so the cost does not grow.
         self._query(
-            f"DELETE FROM log WHERE kind = 'event' AND time_s > ?1 - 86400 AND {old} "
+            f"DELETE FROM log WHERE {_WITH_STATES} AND time_s > ?1 - 86400 AND {old} "
             "AND json_extract(subject, '$[1]') = 'updated' AND json_extract(subject, '$[0]') IN "
-            "(SELECT json_extract(subject, '$[0]') FROM log WHERE kind = 'event' "
+            f"(SELECT json_extract(subject, '$[0]') FROM log WHERE {_WITH_STATES} "
             "AND time_s > ?1 - 86400 AND json_extract(subject, '$[1]') = 'ended' "
             "AND instr(body, '\"cut_short\"') = 0)",
             *values,
@@ -149,6 +151,26 @@ class Store:
             *(KINDS[kind][0], start_s, end_s, prefix(array), *([every_s] if every_s else [])),
         )
         return self.decoded(rows)
+
+    def observations(
+        self, array: str, first_s: float, last_s: float, through: float = math.inf
+    ) -> Iterator[list[Observation]]:
+        """Yield an array's observations in time order, a page at a time, up to a position."""
+        index = "" if self._is_older else "INDEXED BY observations"
+        sql = (
+            f"SELECT body, time_s, position FROM log {index} "
+            "WHERE kind = 'observation' AND json_extract(subject, '$[0]') = ?1 "
+            "AND time_s BETWEEN ?2 AND ?3 AND (time_s > ?2 OR position > ?4) AND +position <= ?5 "
+            f"ORDER BY time_s, position LIMIT {_PAGE_ROWS}"
+        )
+        after = 0
+        while rows := self._query(sql, array, first_s, last_s, after, through):
+            _, first_s, after = rows[-1]
+            try:
+                page = observations(row[0] for row in rows)
+            except UNREADABLE as error:
+                raise self._damage(error) from error
+            yield page
 
     def arrays(self) -> list[str]:
         """Return the arrays that have observations."""
@@ -176,13 +198,20 @@ class Store:
 
     def events(self, read_by: str | None = None) -> list[Event]:
         """Return each event in its latest state, or the latest that a reader has, as detected."""
+        return sorted(self._latest(Event, read_by), key=lambda e: (e.detected_at_s, e.id))
+
+    def waves(self, read_by: str | None = None) -> list[WaveState]:
+        """Return each wave's latest state, or the latest that a reader has."""
+        return self._latest(WaveState, read_by)
+
+    def _latest(self, kind: type, read_by: str | None) -> list[Any]:
         rows = self._query(
-            "SELECT kind, body, max(position) FROM log WHERE kind = 'event' "
+            "SELECT kind, body, max(position) FROM log WHERE kind = ?2 "
             f"AND (?1 IS NULL OR position <= {_CURSOR.replace('?', '?1')}) "
             "GROUP BY json_extract(subject, '$[0]')",
-            read_by,
+            *(read_by, KINDS[kind][0]),
         )
-        return sorted(self.decoded(rows), key=lambda event: (event.detected_at_s, event.id))
+        return self.decoded(rows)
 
     def end(self) -> int:
         """Return the position of the last record."""
@@ -200,12 +229,13 @@ class Store:
         return self.decoded(rows), rows[-1][2] if len(rows) == limit else end
 
     def news(self, after: int, through: int) -> list[Any]:
-        """Return the events and the radios' health, which counts gaps, between two positions."""
+        """Return events, waves and the radios' health, which counts gaps, between two positions."""
         # From the start, the index passes over far fewer rows than the log has.
         rows = self._query(
             f"SELECT kind, body FROM log {'NOT INDEXED' * bool(after)} "
-            f"WHERE {'+' * (not after)}position BETWEEN ? AND ? AND kind IN ('event', 'health') "
-            "AND (kind = 'event' OR instr(subject, '[null,') = 1 AND instr(body, '\"gaps\":')) "
+            f"WHERE {'+' * (not after)}position BETWEEN ? AND ? "
+            "AND kind IN ('event', 'wave', 'health') "
+            "AND (kind != 'health' OR instr(subject, '[null,') = 1 AND instr(body, '\"gaps\":')) "
             "ORDER BY position",
             *(after + 1, through),
         )

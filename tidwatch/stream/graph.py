@@ -7,13 +7,16 @@ from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, 
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import TypeVar
 
 from tidwatch.stream.feed import Batch, Batches
 from tidwatch.stream.operator import Operator
 from tidwatch.stream.records import Record
 
 QUEUE_BATCHES = 4  # Keeps the next node busy; a batch of samples may be megabytes.
+_LULL_S = 0.01  # Longer than the pauses within a burst of messages.
 
+_Result = TypeVar("_Result")
 _Queue = asyncio.Queue[Batch | None]  # None closes an edge.
 _time_s = attrgetter("time_s")
 
@@ -84,8 +87,16 @@ class Graph:
         for index, upstream in enumerate(inputs):
             upstream._edges.append((operator.accepts, queues[index % len(queues)]))
 
-        async def call(step: Callable[..., Batch], *arguments: Batch) -> Batch:
+        async def call(step: Callable[..., _Result], *arguments: Batch) -> _Result:
             return await asyncio.to_thread(step, *arguments) if operator.heavy else step(*arguments)
+
+        async def catch_up() -> None:
+            # Work in a thread slows the sources, so a burst of input is taken in first.
+            await asyncio.sleep(_LULL_S * queues[0].empty())
+            while queues[0].empty() and not self.stopped:
+                if (results := await call(operator.catch_up)) is None:
+                    return
+                await node._send(results)
 
         async def work() -> None:
             stream = _by_time(queues) if in_time_order else _by_arrival(queues[0], len(inputs))
@@ -93,6 +104,8 @@ class Graph:
                 # A stop cuts ordered inputs off at different times, so the rest is incomplete.
                 if not (resumable and in_time_order and self.stopped):
                     await node._send(await call(operator.feed, batch))
+                if operator.defers:
+                    await catch_up()
             if not (resumable and self.stopped):
                 await node._send(await call(lambda: list(operator.finish())))
 

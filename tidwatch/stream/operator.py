@@ -17,6 +17,7 @@ class Operator(ABC):
 
     accepts: tuple[type, ...]
     heavy = False  # True makes the graph run it off the event loop.
+    defers = False  # True makes the graph call `catch_up` while no input waits.
 
     @abstractmethod
     def process(self, record: Any) -> Iterable[Record]:
@@ -25,6 +26,10 @@ class Operator(ABC):
     def finish(self) -> Iterable[Record]:
         """Yield what is still held back when the input ends."""
         return ()
+
+    def catch_up(self) -> list[Record] | None:
+        """Do a moment of the work that was put off, or return None if there is none."""
+        return None
 
     def feed(self, records: Iterable[Record]) -> list[Record]:
         """Process those of `records` that this operator accepts."""
@@ -50,6 +55,7 @@ class Chain(Operator):
         self._steps: tuple[Operator, ...] = tuple(step for each in nested for step in each)
         self.accepts = tuple({kind: None for step in steps for kind in step.accepts})
         self.heavy = any(step.heavy for step in steps)
+        self.defers = any(step.defers for step in steps)
 
     def process(self, record: Record) -> Iterable[Record]:
         return self._through((record,), 0)
@@ -60,6 +66,12 @@ class Chain(Operator):
             for after, step in enumerate(self._steps, 1)
             for result in self._through(step.finish(), after)
         ]
+
+    def catch_up(self) -> list[Record] | None:
+        for after, step in enumerate(self._steps, 1):
+            if (results := step.catch_up()) is not None:
+                return list(self._through(results, after))
+        return None
 
     def _through(self, records: Iterable[Record], first: int) -> Iterator[Record]:
         """Later steps cost nothing while an earlier one yields nothing, as it mostly does."""

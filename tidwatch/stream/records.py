@@ -15,6 +15,7 @@ Status = Literal["started", "updated", "ended"]
 Span = tuple[float, float]  # From one event time to another.
 
 FADING = "fading"  # The flag of an alert whose wave seems to have gone.
+REMEMBERED_S = 9 * 86400.0  # How long an event can be corrected: more than late data is followed.
 
 
 class Record(Protocol):
@@ -27,6 +28,13 @@ class Record(Protocol):
 @dataclass(frozen=True, slots=True)
 class Tick:
     """A beat of a live graph's monotonic clock. Only the time between beats means anything."""
+
+    time_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Skip:
+    """What comes before `time_s` has been searched already. A detector may just take it in."""
 
     time_s: float
 
@@ -130,11 +138,9 @@ class Observation:
 
     def corrected(self, value: float, delay_s: float) -> "Observation":
         """Return a copy, several times as fast as `dataclasses.replace` does."""
-        place = self.lat_deg, self.lon_deg, self.alt_km
-        rest = self.sigma, self.snr_db, self.spread, self.reference, delay_s, self.carrier_hz
-        return Observation(
-            self.array, self.station, self.time_s, self.quantity, value, *place, *rest
-        )
+        head = self.array, self.station, self.time_s, self.quantity, value
+        middle = self.lat_deg, self.lon_deg, self.alt_km, self.sigma, self.snr_db, self.spread
+        return Observation(*(*head, *middle, self.reference, delay_s, self.carrier_hz))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -255,6 +261,25 @@ class Candidate:
     @property
     def id(self) -> str:
         return self.event.id
+
+
+@dataclass(frozen=True, slots=True)
+class WaveState:
+    """A wave as all its events show it, in the form of an `event` that has the wave's id."""
+
+    event: Event
+
+    @property
+    def id(self) -> str:
+        return self.event.id
+
+    @property
+    def status(self) -> Status:
+        return self.event.status
+
+    @property
+    def time_s(self) -> float:
+        return self.event.time_s
 
 
 @dataclass(frozen=True, slots=True)

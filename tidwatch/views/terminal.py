@@ -21,7 +21,7 @@ from tidwatch.sinks.jsonlines import (
     reading_cells,
     reading_line,
 )
-from tidwatch.sinks.summary import name
+from tidwatch.sinks.summary import by_wave, name
 from tidwatch.stream import utc
 from tidwatch.stream.feed import Feed, span_s
 from tidwatch.stream.health import Health, Subject
@@ -31,6 +31,7 @@ from tidwatch.views.summary import Summary
 
 log = logging.getLogger(__name__)
 
+_MOST_WAVES = 10  # More would push the table off the screen.
 _RELAPSE_S = 3600.0  # A link that fades all night then takes a dozen lines, not hundreds.
 
 
@@ -67,7 +68,17 @@ def print_events(events: Sequence[Event], *, as_json: bool) -> None:
     else:
         times = "start, UTC", "alert", "end"
         measures = "speed, m/s", "towards", "period", "amplitude", "false/day", "carriers", "flags"
-        print_table(("array", "kind", *times, *measures), [_row(event) for event in events])
+        rows = [_row(event) for own in by_wave(events) for event in own]
+        print_table(("array", "kind", *times, *measures), rows)
+        print_waves(events)
+
+
+def print_waves(events: Sequence[Event]) -> None:
+    """Print the newest waves that were seen more than once, or whose surroundings are known."""
+    for first, *_ in by_wave(events)[-_MOST_WAVES:]:
+        known = first.details.get("activity") and text.origin(first)
+        if said := [*filter(None, (text.shared(first), known, text.wind(first)))]:
+            print(f"\n{first.array}, {text.moment(first.start_s)} UTC:", *said, sep="\n  ")
 
 
 def explain(summaries: Sequence[Summary]) -> None:
@@ -102,7 +113,7 @@ def print_measurement(wave: Event, *, as_json: bool) -> None:
     }
     when = text.span(wave.start_s, wave.end_s or wave.time_s)
     print(f"{wave.array}, {when} UTC: a {name(wave)}. Intervals are 95 %.")
-    print(_titled(lines.items()))
+    print(_titled(lines.items()), *text.context(wave), sep="\n")
 
 
 def _titled(lines: Iterable[tuple[str, str]]) -> str:

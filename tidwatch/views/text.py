@@ -2,12 +2,13 @@
 
 import math
 
-from tidwatch.sinks.summary import compass
+from tidwatch.sinks.summary import compass, listed
 from tidwatch.stream import utc
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Event
 
 UNKNOWN = "-"
+INDICES = {"ae": ("AE", "nT"), "ie": ("IE", "nT"), "hp30": ("Hp30", ""), "kp": ("Kp", "")}
 
 
 def interval(interval_m_s: tuple[float, float | None]) -> str:
@@ -98,7 +99,60 @@ def disturbance(event: Event) -> list[str]:
     if ratio := event.details.get("over_background"):
         parts.append(f"{ratio:.0f} times the background")
     if source := event.details.get("source"):
-        lat_deg, lon_deg = source["lat_deg"], source["lon_deg"]
-        place = f"{abs(lat_deg):.1f}° {'NS'[lat_deg < 0]} {abs(lon_deg):.1f}° {'EW'[lon_deg < 0]}"
-        parts.append(f"circles around {place} ±{source['error_km']:.0f} km")
+        centre = place(source["lat_deg"], source["lon_deg"])
+        parts.append(f"circles around {centre} ±{source['error_km']:.0f} km")
     return parts
+
+
+def place(lat_deg: float, lon_deg: float) -> str:
+    """Return text such as "38.3° N 142.4° E"."""
+    return f"{abs(lat_deg):.1f}° {'NS'[lat_deg < 0]} {abs(lon_deg):.1f}° {'EW'[lon_deg < 0]}"
+
+
+def shared(event: Event) -> str | None:
+    """Say what else saw an event's wave, if anything did, and its velocity from them all."""
+    if not (joint := event.details.get("combined")):
+        return None
+    said = []
+    if joint["arrays"][1:] or joint["instruments"][1:]:
+        how_fast = speed(joint["speed_m_s"], joint["speed_interval_m_s"])
+        way = towards(joint["azimuth_deg"], joint["azimuth_error_deg"])
+        where = f"{listed(joint['arrays'])} ({', '.join(joint['instruments'])})"
+        said.append(f"One wave at {where}: {how_fast} m/s towards {way}.")
+    if faint := [each["array"] for each in joint.get("support", ())]:
+        said.append(f"A faint sign at {listed(faint)} bears it out.")
+    return " ".join(said) or None
+
+
+def origin(event: Event) -> str | None:
+    """Say where an event's track leads back to. It can be consistent with a cause, and no more."""
+    if not (found := event.details.get("origin")):
+        return None
+    first, last = (each[11:16] for each in found["left_interval"])
+    where = f"{place(found['lat_deg'], found['lon_deg'])} ±{round(found['error_km'], -1):.0f} km"
+    when = f"{found['left_at'][11:16]} UTC ({first} to {last})"
+    far_km = round(found["distance_km"], -1)
+    track = f"Its track leads {far_km:.0f} km back to the auroral oval, at {where} and {when}."
+    if found["supported"] is None:
+        return f"{track} No index is known for then."
+    name, unit = INDICES[found["index"]]
+    if not found["supported"]:
+        return f"{track} {name} shows no marked rise then, so nothing points to a source there."
+    rise = f"{found['rise']:.4g} {unit}".strip()
+    return f"{track} {name} rose by {rise} then, which is consistent with a source there."
+
+
+def wind(event: Event) -> str | None:
+    """Say how an event moves against the air."""
+    if (angle_deg := event.details.get("wind_angle_deg")) is None:
+        return None
+    intrinsic_m_s, wind_m_s = (event.details[f"{each}_speed_m_s"] for each in ("intrinsic", "wind"))
+    return (
+        f"It travels at {angle_deg:.0f}° to a wind of {wind_m_s:.0f} m/s, "
+        f"so at {intrinsic_m_s:.0f} m/s through the air."
+    )
+
+
+def context(event: Event) -> list[str]:
+    """Return the sentences on what else saw an event's wave, on its origin and on the wind."""
+    return [*filter(None, (shared(event), origin(event), wind(event)))]

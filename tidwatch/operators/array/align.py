@@ -11,7 +11,7 @@ import numpy as np
 from tidwatch.operators.watermark import Watermark
 from tidwatch.science.types import Floats, Mask
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import Observation, Silence, Tick, Traces
+from tidwatch.stream.records import Observation, Silence, Skip, Tick, Traces
 
 STEP_S = 60.0  # Ten samples to the shortest period sought.
 FRAME_STEPS = 2  # The shortest band is searched about seven times a period.
@@ -30,14 +30,17 @@ class Align(Operator):
     frames that follow. Each carrier of a station is a series of its own.
     """
 
-    accepts = (Observation, Tick)
+    accepts = (Observation, Tick, Skip)
 
     def __init__(self) -> None:
         self._series: dict[tuple[str, float | None], _Series] = {}
         self._frame: int | None = None  # The grid step at which the next frame ends.
         self._watermark = Watermark(step_s=STEP_S / 2)
 
-    def process(self, record: Observation | Tick) -> Iterable[Traces | Silence]:
+    def process(self, record: Observation | Tick | Skip) -> Iterable[Traces | Silence]:
+        if isinstance(record, Skip):
+            self._frame = max(self._frame or 0, FRAME_STEPS * math.floor(record.time_s / FRAME_S))
+            return ()
         before_s, has_fallen_silent = self._watermark.time_s, self._watermark.see(record)
         if isinstance(record, Observation):
             if (key := (record.station, record.carrier_hz)) not in self._series:

@@ -52,7 +52,7 @@ class Band:
 
     def pool(self, window: int) -> Pool | None:
         """Correlate the latest window, unless its stations cannot tell a direction."""
-        heard = is_heard(self.filtered, window).any(axis=0)
+        heard = is_heard(self.filtered, window).sum(axis=0) > 0
         if not (aperture_m := _aperture_m(self.traces.places_deg, tuple(heard.tolist()))):
             return None
         step_s = self.traces.step_s

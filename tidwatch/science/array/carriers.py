@@ -52,7 +52,7 @@ class Pool:
         heard, pairs = heard.take(kept, axis=0), own[kept[0]]
         if kept[1:]:
             pairs = replace(pairs, curves=_mean([own[each].curves for each in kept], heard))
-        if not (shared := heard.any(axis=0)).all():
+        if not (shared := heard.sum(axis=0) > 0).all():
             pairs, heard = pairs.only(shared), heard[:, shared]
         choices = math.comb(len(some), len(kept))
         return cls(pairs, [some[each] for each in kept], heard, choices, grid)

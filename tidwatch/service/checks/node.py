@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -17,10 +17,13 @@ from tidwatch.science.geometry import Place
 from tidwatch.service import wiring
 from tidwatch.service.checks.radio import check_radio
 from tidwatch.service.checks.servers import check_influx, check_mqtt, check_notify, check_page
+from tidwatch.sources.indices.reader import read_indices
+from tidwatch.sources.indices.winds import read_winds
 from tidwatch.store.log import Store
 from tidwatch.stream import utc
 from tidwatch.stream.radio import frequencies
 from tidwatch.stream.records import Observation, Record
+from tidwatch.stream.series import Series
 
 _RECORDS_READ = 20_000  # Several rounds of every station, and about a second's work.
 _RECENT_S = 3 * 3600.0  # Long enough for the slowest station to have reported.
@@ -35,6 +38,18 @@ def check(path: Path, **options: object) -> Iterator[Finding]:
     if faults:
         more = f" (and {len(faults) - 1} more)" if faults[1:] else ""
         raise InputError(f"{path}: {faults[0]}{more}")
+
+
+def _series(subject: str, path: Path, read: Callable[[Path], list[Series]]) -> Iterator[Finding]:
+    if not path.exists():
+        yield Finding(
+            subject, f"{path} is not there yet; events lack its values until it is", "note"
+        )
+        return
+    for each in read(path):
+        yield Finding(
+            subject, f"{path} has {each.name} up to {utc.iso(each.times_s[-1] + each.step_s)}"
+        )
 
 
 class NodeCheck:
@@ -66,6 +81,10 @@ class NodeCheck:
             )
         for number, url in enumerate(config.notify, 1):
             yield from self._guarded(f"notify_{number}", check_notify(url, number))
+        for path in config.activity:
+            yield from self._guarded("activity", _series("activity", path, read_indices))
+        if config.winds:
+            yield from self._guarded("winds", _series("winds", config.winds, read_winds))
         for array in self._arrays.values():
             yield from self._guarded(f"array {array.name}", self._array(array))
 

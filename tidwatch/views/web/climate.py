@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from tidwatch.science.geometry import turn_deg
 from tidwatch.science.types import Floats
 from tidwatch.stream.records import Event
 from tidwatch.views.web import maps
@@ -31,6 +32,7 @@ def climatology(tids: Sequence[Event]) -> Markup:
         _bars("By hour", "under way", _HOURS, np.arange(25.0), under_way.sum(axis=0)),
         _bars("By month", "begun", _MONTHS, np.arange(13.0), begun.astype(float)),
         _rose([event.azimuth_deg for event in tids if event.azimuth_deg is not None]),
+        _against_the_wind([event for event in tids if "wind_azimuth_deg" in event.details]),
         _spread("Period", "min", [event.period_s / 60 for event in tids if event.period_s]),
         _spread("Speed", "m/s", [event.speed_m_s for event in tids if event.speed_m_s]),
         _spread("Wavelength", "km", [e.wavelength_km for e in tids if e.wavelength_km]),
@@ -67,6 +69,29 @@ def _bars(title: str, note: str, x: Axis, edges: Floats, counts: Floats) -> Mark
     bins = zip(pairwise(edges), counts, strict=True)
     bars = (plot.box("bar", ends, (0, count), f"{count:.0f}") for ends, count in bins if count)
     return card("bars", title, note, plot.chart("", plot.draw(bars)))
+
+
+def wind_offsets_deg(tids: Sequence[Event]) -> tuple[Floats, float]:
+    """Return each wave's turn clockwise from straight into the wind, and their rms.
+
+    That is weighted by the wind's speed, as a strong wind filters more (Boyde et al. 2025).
+    """
+    against_deg = (event.details["wind_azimuth_deg"] + 180 for event in tids)
+    offsets_deg = np.array(
+        [turn_deg(a, e.azimuth_deg or 0) for a, e in zip(against_deg, tids, strict=True)]
+    )
+    weights = [event.details["wind_speed_m_s"] for event in tids]
+    return offsets_deg, math.sqrt(np.average(offsets_deg**2, weights=weights))
+
+
+def _against_the_wind(tids: Sequence[Event]) -> Markup | None:
+    if not tids:
+        return None
+    (offsets_deg, rms_deg), edges_deg = wind_offsets_deg(tids), np.linspace(-180, 180, 13)
+    ticks = [(each, number(each)) for each in range(-180, 181, 90)]
+    x = Axis(-180, 180, "clockwise from into the wind, °", ticks)
+    note = f"rms {rms_deg:.0f}°; chance gives 104°"
+    return _bars("Against the wind", note, x, edges_deg, np.histogram(offsets_deg, edges_deg)[0])
 
 
 def _spread(title: str, unit: str, values: Sequence[float]) -> Markup | None:

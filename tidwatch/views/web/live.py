@@ -5,15 +5,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from urllib.parse import urlencode
 
+from tidwatch.operators.waves import with_waves
 from tidwatch.sinks import summary
 from tidwatch.store.log import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.quantity import quantities
 from tidwatch.stream.radio import frequencies
-from tidwatch.stream.records import FADING, Candidate, Event, Lag, Observation, Sensitivity
+from tidwatch.stream.records import (
+    FADING,
+    Candidate,
+    Event,
+    Lag,
+    Observation,
+    Sensitivity,
+    WaveState,
+)
+from tidwatch.stream.series import Series
 from tidwatch.views import text
 from tidwatch.views.summary import best_candidate, closest_miss, usual_sensitivity, would_find
-from tidwatch.views.web import health, maps, tables, traces
+from tidwatch.views.web import health, maps, origin, tables, traces
 from tidwatch.views.web.markup import Markup, card, document, join, tag, wordmark
 from tidwatch.views.web.snapshot import Snapshot, extent_s
 
@@ -45,6 +55,7 @@ class Live:
     store: Store
     arrays: Mapping[str, bool]
     now_s: float | None
+    series: Sequence[Series] = ()
 
     @property
     def _horizon_s(self) -> float:
@@ -104,6 +115,7 @@ class Live:
         since_s = (self.store.latest_s(Event, end_s=self._horizon_s) or 0.0) - _RECENT_S
         latest = {event.id: event for event in self.store.between(Event, since_s, math.inf)}
         known = [event for event in latest.values() if event.array in self.arrays]
+        known = with_waves(known, self.store.between(WaveState, since_s, math.inf))
         return sorted(known, key=lambda e: (e.status == "ended" or not e.is_alert, -e.start_s))
 
     def _snapshot(self, array: str, newest_s: float) -> Snapshot | None:
@@ -178,10 +190,16 @@ class Live:
             along = traces.lags(snapshot, lags, event, period_s)
         else:
             along = traces.sweep(snapshot, event, period_s)
+        index = origin.index(self.series, snapshot.span_s, event)
+        track = origin.track(event) if event and event.details.get("activity") else None
         return tag(
             "div.board",
-            tag("div.times", traces.stations(snapshot, events, period_s), along),
-            tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
+            tag("div.times", traces.stations(snapshot, events, period_s), index, along),
+            tag(
+                "div.pair",
+                track or maps.plan(snapshot, event),
+                maps.slowness(snapshot, event, period_s),
+            ),
             tag("div.lists", traces.aligned(snapshot, event, period_s), recent),
         )
 
@@ -223,7 +241,8 @@ def _state(
         start, detected = text.clock(event.start_s), text.clock(event.detected_at_s)
         doubt = " Another velocity fits as well." if "ambiguous" in event.flags else ""
         aside = f"It began at {start} UTC, and was detected at {detected}.{doubt}"
-        return _State("fading" if fading else "tid", f"{', '.join(filter(None, clauses))}.", aside)
+        sentence = f"{', '.join(filter(None, clauses))}."
+        return _State("fading" if fading else "tid", sentence, aside, text.context(event))
     for report in reports:
         if report.subject.is_array and report.state != "ok":
             return _State("blind", f"{array} is blind: {report.state}.", "A TID would go unseen.")

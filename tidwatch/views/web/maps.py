@@ -95,7 +95,13 @@ def _wave(plot: Plot, event: Event) -> Iterator[Markup]:
     if error_deg := event.azimuth_error_deg:
         yield wedge(plot, "doubt", 0.95 * half_km, azimuth_deg - error_deg, azimuth_deg + error_deg)
     tip = 0.8 * half_km * along
-    yield plot.line("arrow", *np.column_stack([-tip / 2, tip]))
+    yield from arrow(plot, -tip / 2, tip)
+
+
+def arrow(plot: Plot, tail: Floats, tip: Floats) -> Iterator[Markup]:
+    """Draw an arrow between two points of a square plot."""
+    yield plot.line("arrow", *np.column_stack([tail, tip]))
+    azimuth_deg = math.degrees(math.atan2(*(tip - tail)))
     head = tag("path.head", d="M0-13L8 5L0 1L-8 5Z", transform=f"rotate({azimuth_deg:.1f})")
     yield plot.pin(tip[0], tip[1], head)
 

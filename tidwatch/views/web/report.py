@@ -10,10 +10,11 @@ from tidwatch.science.geometry import Place
 from tidwatch.sinks import summary
 from tidwatch.store.log import Store
 from tidwatch.stream.records import Event, Observation
+from tidwatch.stream.series import Series
 from tidwatch.views import text
 from tidwatch.views.summary import Summary
 from tidwatch.views.trace import Trace
-from tidwatch.views.web import maps, overview, tables, traces
+from tidwatch.views.web import maps, origin, overview, tables, traces
 from tidwatch.views.web.climate import climatology
 from tidwatch.views.web.keograms import keograms
 from tidwatch.views.web.markup import Content, Markup, card, document, join, table, tag, wordmark
@@ -22,6 +23,8 @@ from tidwatch.views.web.snapshot import FEATURED, Snapshot, extent_s
 MOST_FIGURES = 200  # Keeps the file to a size that a browser opens at once.
 MOST_BYTES = 9_000_000  # Of a report on recordings, so that it can be mailed.
 
+_SHOWN_APART = ("cross_checks", "combined", "origin")
+_ACTIVE_KP = 3.0  # From here on the field is unsettled, and the oval sends waves.
 _FEW = 10  # With fewer events, a histogram says nothing.
 _QUICK_PERIOD_S = 720.0  # Amid those that a disturbance is judged by.
 _USUAL_PERIOD_S = 1800.0  # A medium-scale TID's, for an event that has none.
@@ -32,22 +35,24 @@ def report(
     events: Sequence[Event],
     drawn: Callable[[float], object],
     summaries: Sequence[Summary] = (),
+    series: Sequence[Series] = (),
 ) -> bytes:
     """Return the report on some of a store's events, and on the replay that has `summaries`.
 
-    `drawn` is told the share that is done.
+    `drawn` is told the share that is done. `series` may hold geomagnetic indices.
     """
     ranked = sorted(events, key=lambda event: (not event.is_alert, -event.start_s))[:MOST_FIGURES]
     overviews = [tag("article", overview.array(store, each)) for each in summaries]
     room = MOST_BYTES - sum(map(len, overviews)) if summaries else math.inf
     drawings: dict[str, Markup] = {}
     for event in ranked:
-        drawing = join(_figure(store, event))
+        drawing = join(_figure(store, event, series))
         if (room := room - len(drawing)) < 0 and drawings:
             break
         drawings[event.id] = drawing
         drawn(len(drawings) / len(ranked))
     chosen = sorted(ranked[: len(drawings)], key=lambda event: (not event.is_alert, event.start_s))
+    chosen = [event for own in summary.by_wave(chosen) for event in own]
     anchors = {event.id: f"event-{number}" for number, event in enumerate(chosen, 1)}
     figures = [tag("article", drawings[event.id], id=anchors[event.id]) for event in chosen]
     climates = list(_climates(events))
@@ -100,6 +105,8 @@ def _headline(events: Sequence[Event]) -> tuple[str, str]:
     first_s = min(event.start_s for event in events)
     last_s = max(extent_s(event)[1] for event in events)
     span = f"{text.moment(first_s)} to {text.moment(last_s)} UTC"
+    if (waves := len(summary.by_wave(e for e in events if e.kind == "tid"))) < tids:
+        span += f". These are {text.count(waves, 'wave')}, as arrays saw the same one."
     return f"{text.count(tids, 'TID')}{others} at {where}", span
 
 
@@ -109,19 +116,36 @@ def _climates(events: Sequence[Event]) -> Iterator[Markup]:
         tids = [event for event in events if event.kind == "tid" and event.array == array]
         note = f"{text.count(len(tids), 'TID')}; counts are not corrected for the hours observed."
         heading = tag("div", tag("h2", f"Climatology of {array}"), tag("p", note))
-        yield tag("article", tag("div.hero", heading), climatology(tids))
+        yield tag("article", tag("div.hero", heading), climatology(tids), _by_kp(tids))
 
 
-def _figure(store: Store, event: Event) -> Iterator[Markup]:
+def _by_kp(tids: Sequence[Event]) -> Iterator[Markup]:
+    kps = [(event, (event.details.get("activity") or {}).get("kp")) for event in tids]
+    for is_active, name in enumerate((f"below {_ACTIVE_KP:g}", f"{_ACTIVE_KP:g} or more")):
+        if own := [
+            event for event, kp in kps if kp is not None and (kp >= _ACTIVE_KP) == is_active
+        ]:
+            title = f"At Kp {name}: {text.count(len(own), 'TID')}"
+            yield tag("details", tag("summary", title), climatology(own))
+
+
+def _figure(store: Store, event: Event, series: Sequence[Series]) -> Iterator[Markup]:
     end = text.clock(event.end_s) if event.end_s else "now"
     when = f"{event.array} · {text.moment(event.start_s)} to {end} UTC"
-    heading = tag("div", tag("h2", summary.sentence(event)), tag("p", when))
+    said = [tag("p.reason", each) for each in text.context(event)]
+    heading = tag("div", tag("h2", summary.sentence(event)), tag("p", when), said)
     yield tag(f"div.hero.{'tid' if event.is_alert else ''}", heading, tables.tiles(event))
     period_s = event.period_s or (_QUICK_PERIOD_S if event.kind == "disturbed" else _USUAL_PERIOD_S)
-    details = tag("div.pair", _estimators(event), _record(event))
-    if not (
-        snapshot := Snapshot.read(store, event.array, _span_s(store, event, period_s), event.unit)
-    ):
+    details, span_s = (
+        tag("div.pair", _estimators(event), _record(event)),
+        _span_s(store, event, period_s),
+    )
+    index = origin.index(series, (origin.since_s(event, span_s[0]), span_s[1]), event)
+    if track := origin.track(event):
+        details = join(tag("div.lead", index, track) if index else tag("div.pair", track), details)
+    else:
+        details = join(index, details)
+    if not (snapshot := Snapshot.read(store, event.array, span_s, event.unit)):
         yield tag("p.absent", "The store no longer holds this event's observations.")
         yield details
         return
@@ -177,7 +201,7 @@ def _record(event: Event) -> Markup:
         "false_alarms_per_day": event.false_alarms_per_day,
         "stations": event.stations if few else len(event.stations),
         "flags": event.flags,
-        **{name: value for name, value in event.details.items() if name != "cross_checks"},
+        **{name: value for name, value in event.details.items() if name not in _SHOWN_APART},
         "carriers_hz": ", ".join(f"{hz:.12g}" for hz in event.details.get("carriers_hz") or ()),
     }
     texts = ((name, _as_text(value)) for name, value in known.items())
@@ -187,7 +211,9 @@ def _record(event: Event) -> Markup:
 
 def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} ({_as_text(each)})" for name, each in value.items())
+        return ", ".join(
+            f"{name} ({own})" for name, each in value.items() if (own := _as_text(each))
+        )
     if isinstance(value, list | tuple):
         return ", ".join(map(_as_text, value))
     return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -5,7 +5,7 @@ import contextlib
 import os
 import socket
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -13,6 +13,7 @@ from aiohttp import web
 
 from tidwatch.errors import InputError
 from tidwatch.store.log import Store
+from tidwatch.stream.series import Series
 from tidwatch.views.web.live import Live
 
 HOST, PORT = "127.0.0.1", 8470  # Loopback, as there is no login; and a port seldom used.
@@ -55,6 +56,7 @@ class Page:
     listener: socket.socket
     arrays: Mapping[str, bool]
     simulated: bool
+    series: Callable[[], Sequence[Series]] = list
 
     @property
     def url(self) -> str:
@@ -84,7 +86,8 @@ class _Routes:
         self._drawn: dict[tuple[str | None, float], tuple[float, bytes]] = {}
 
     def _live(self) -> Live:
-        return Live(self._store, self._page.arrays, None if self._page.simulated else time.time())
+        now_s = None if self._page.simulated else time.time()
+        return Live(self._store, self._page.arrays, now_s, self._page.series())
 
     async def page(self, request: web.Request) -> web.Response:
         array = request.query.get("array")

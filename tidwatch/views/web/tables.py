@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from tidwatch.sinks.summary import by_wave
 from tidwatch.stream.records import Event
 from tidwatch.views import text
 from tidwatch.views.web.markup import Content, Markup, table, tag
@@ -41,12 +42,19 @@ def kind(event: Event) -> Markup:
 
 
 def listing(events: Sequence[Event], link: Callable[[Event], str | None]) -> Markup:
-    """Return a table of events, each with a `link` to more of it."""
+    """Return a table of events, each with a `link` to more of it. A wave's stand together."""
 
     def row(event: Event) -> list[Content]:
         start = tag("a", text.moment(event.start_s), href=link(event))
         return [start, event.array, kind(event), *text.motion(event)]
 
-    return table(
-        ("start, UTC", "array", "kind", "speed, m/s", "towards", "period"), map(row, events)
-    )
+    def rows(own: Sequence[Event]) -> Iterator[list[Content]]:
+        yield from map(row, own)
+        if own[1:] and (joint := own[0].details.get("combined")):
+            speed = text.speed(joint["speed_m_s"], joint["speed_interval_m_s"])
+            way = text.towards(joint["azimuth_deg"], joint["azimuth_error_deg"])
+            badge = tag("span.badge.joint", "one wave")
+            yield ["", f"these {len(own)}", badge, tag("b", speed), tag("b", way), ""]
+
+    columns = "start, UTC", "array", "kind", "speed, m/s", "towards", "period"
+    return table(columns, (each for own in by_wave(events) for each in rows(own)))
