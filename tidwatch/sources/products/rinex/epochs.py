@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import lru_cache
 from typing import NamedTuple
 
 from tidwatch.errors import blaming
@@ -53,7 +54,7 @@ def _blocks(of: Header, numbered: Iterable[tuple[int, str]]) -> Iterator[tuple[i
     starts = (_EPOCH_3 if of.kind.version >= 3 else _EPOCH_2).match
     listed, types, last = list(of.types), dict[str, list[str]](), None
     for number, line in numbered:
-        is_header = line[60:61].isalpha() or line[60:61] == "#" or line.endswith("COMMENT")
+        is_header = (mark := line[60:61]).isalpha() or mark == "#" or line.endswith("COMMENT")
         start = None if is_header else starts(line)
         if _leaves(of, line) if is_header else start and start[2] == _MOVING:
             cause = "the antenna moves or the site changes here; what comes before is used"
@@ -86,11 +87,19 @@ def _epoch(of: Header, block: _Block) -> Epoch | None:
     if flag > _POWER_FAILED:  # An event, or a list of the slips that have been repaired.
         return None
     records = (_records_3 if of.kind.version >= 3 else _records_2)(block, int(count))
-    if len(records) != int(count) or not all(map(_SATELLITE.fullmatch, records)):
+    if len(records) != int(count) or not all(names := list(map(_satellite, records))):
         raise ValueError("the epoch is cut short or broken")
-    named = {f"{e[0].strip() or 'G'}{int(e[1:]):02}": own for e, own in records.items()}
+    named = dict(zip(names, records.values(), strict=True))
     time_s = times.as_gps_s(times.seconds(written), of.time_system)
     return Epoch(time_s, named, block.types, flag == _POWER_FAILED)
+
+
+@lru_cache(maxsize=1024)
+def _satellite(written: str) -> str:
+    """Return a name such as G05, or nothing if it is none."""
+    return (
+        f"{written[0].strip() or 'G'}{int(written[1:]):02}" if _SATELLITE.fullmatch(written) else ""
+    )
 
 
 def _records_3(block: _Block, count: int) -> dict[str, str]:
@@ -104,5 +113,5 @@ def _records_2(block: _Block, count: int) -> dict[str, str]:
     lines = block.lines[more:]
     if len(lines) < count * each or any(map(str.strip, lines[count * each :])):
         return {}
-    text, size = "".join(line[:80].ljust(80) for line in lines), 80 * each
+    text, size = "".join([line[:80].ljust(80) for line in lines]), 80 * each
     return {names[3 * n : 3 * n + 3]: text[size * n : size * (n + 1)] for n in range(count)}

@@ -7,7 +7,7 @@ RINEX 3 stops at an event, loses the lock flags of L5, and needs minutes for a d
 
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from operator import attrgetter
@@ -38,24 +38,19 @@ def types(version: float, header: Sequence[str]) -> dict[str, list[str]]:
     raise ValueError("the header's types of observation are missing or miscounted")
 
 
-def observations(satellites: Sequence[Mapping[float, str]]) -> list[Floats]:
-    """Read each satellite's lines of two phases and two codes, which it has in order of time.
+def observations(lines: Sequence[str]) -> Floats:
+    """Return a row for each line of two phases and two codes, with NaN for what is blank.
 
-    A row has those four, NaN if they are blank, and the two phases' lock flags.
+    An epoch costs more than its lines do, so they are packed into full ones, whosever they are.
     """
-    tables = []
-    for start in range(0, len(satellites), _AT_ONCE):
-        some = satellites[start : start + _AT_ONCE]
-        times_s = sorted({time_s for each in some for time_s in each})
-        listed = f"{'     4    L1    L2    C1    C2':60}# / TYPES OF OBSERV"
-        text = [_first(2.11, "O"), listed, f"{'1':60}INTERVAL", f"{'':60}END OF HEADER"]
-        for count, time_s in enumerate(times_s):
-            seen = {f"G{n:02}": each[time_s] for n, each in enumerate(some, 1) if time_s in each}
-            text += [f" {_dated(count)}.0000000  0{len(seen):3}{''.join(seen)}", *seen.values()]
-        read = _call("obs2.rinexsystem2", text, system="G", useindicators=True, fast=False)
-        table = np.stack([read[n].values for n in ("L1", "L2", "C1", "C2", "L1lli", "L2lli")], -1)
-        tables += [table[np.searchsorted(times_s, list(e)), n] for n, e in enumerate(some)]
-    return tables
+    listed = f"{'     4    L1    L2    C1    C2':60}# / TYPES OF OBSERV"
+    text = [_first(2.11, "O"), listed, f"{'1':60}INTERVAL", f"{'':60}END OF HEADER"]
+    names = "".join(f"G{number + 1:02}" for number in range(_AT_ONCE))
+    for count, start in enumerate(range(0, len(lines), _AT_ONCE)):
+        some = lines[start : start + _AT_ONCE]
+        text += [f" {_dated(count)}.0000000  0{len(some):3}{names[: 3 * len(some)]}", *some]
+    read = _call("obs2.rinexsystem2", text, system="G", fast=False)
+    return np.stack([read[n].values.ravel()[: len(lines)] for n in ("L1", "L2", "C1", "C2")], -1)
 
 
 def ephemerides(orbits: Sequence[Sequence[str]]) -> Floats:

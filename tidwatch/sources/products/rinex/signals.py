@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,9 @@ _UPPER_MHZ = 1500.0  # A pair has one band on each side, as close ones magnify t
 _NEARLY_ALL = 0.9  # An earlier signal is preferred if it has this share, so that files agree.
 _EARLY_S = 0.01  # A receiver's clock may put an epoch this far before its half minute.
 _OVERHEAD = 200  # Characters' worth of memory that a record takes besides its text.
-_NUMBER = re.compile(r" *-?\d*\.\d{3}")
+_NONE: Set[int] = frozenset()
+_NUMBER = r"(?:(?=.{10}\.) *+-?\d*+\.\d{3})?"  # It fills its field, or is missing.
+_NUMBERS = re.compile("\n".join([_NUMBER] * 4))
 
 
 class Track(NamedTuple):
@@ -45,10 +48,30 @@ class Track(NamedTuple):
     lost: Mask
 
 
-class _Record(NamedTuple):
-    time_s: float
-    text: str
-    lost: frozenset[int]  # The columns that have lost lock since the record before.
+# A time, the fields, and the columns that have lost lock since the record before.
+_Record = tuple[float, str, Set[int]]
+
+
+class _Fields:
+    """A satellite's records in order of time, cut into fields as these are asked for."""
+
+    def __init__(self, types: Sequence[str], records: Sequence[_Record]) -> None:
+        self.types, self._numbers = types, dict[str | None, list[str]]({None: [""] * len(records)})
+        self.times_s, self._texts, self.lost = zip(*sorted(records, key=itemgetter(0)), strict=True)
+
+    def numbers(self, name: str | None) -> list[str]:
+        """Return one type's as they are written, or empty where they are blank or zero."""
+        if name and name not in self._numbers:
+            start = FIELD * self.types.index(name)
+            written = map(itemgetter(slice(start, start + FIELD - 2)), self._texts)
+            self._numbers[name] = [each if each.strip(" 0.-") else "" for each in written]
+        return self._numbers[name]
+
+    def fullest(self, names: Sequence[str]) -> str | None:
+        """Return the first of some types that is there nearly as often as any of them."""
+        counts = {e: len(self.lost) - self.numbers(e).count("") for e in names if e in self.types}
+        least = max(_NEARLY_ALL * max(counts.values(), default=0), 1)
+        return next((name for name in counts if counts[name] >= least), None)
 
 
 def tracks(of: Header) -> tuple[list[Track], set[str]]:
@@ -56,21 +79,23 @@ def tracks(of: Header) -> tuple[list[Track], set[str]]:
     records, left_out = _thinned(of)
     chosen, broken = [], list[str]()
     for (satellite, types), own in records.items():
-        if signals := _signals(_bands_mhz(of, satellite[0]), types, own):
-            columns = [types.index(name) for name, _ in signals]
-            codes = [_code(name, types, own) for name, _ in signals]
-            if lines := dict(_lines(own, columns, codes, broken)):
-                chosen.append((satellite, signals, lines))
+        fields = _Fields(types, own)
+        if signals := _signals(_bands_mhz(of, satellite[0]), fields):
+            phases = [name for name, _ in signals]
+            codes = [fields.fullest([f"C{name[1:]}", f"P{name[1:]}"]) for name in phases]
+            if kept := list(_lines(fields, phases, codes, broken)):
+                chosen.append((satellite, signals, kept))
     if broken:
         warn(f"{origin(of.path)}: '{broken[0]}' is no observation; such records are skipped")
     if not chosen:
         raise InputError(f"{of.path}: {_lack(bool(records), bool(left_out))}")
-    found, tables = [], library.observations([lines for *_, lines in chosen])
-    for (satellite, signals, lines), table in zip(chosen, tables, strict=True):
+    found, table = [], library.observations([line for *_, kept in chosen for *_, line in kept])
+    for satellite, signals, kept in chosen:
         (upper, upper_mhz), (lower, lower_mhz) = signals
         pair = satellite, (upper, lower), (upper_mhz * 1e6, lower_mhz * 1e6)
-        lost = np.asarray((table[:, 4:] == 1).any(axis=1))
-        found.append(Track(*pair, np.array(list(lines)), table[:, :2], table[:, 2:4], lost))
+        times_s, lost, _ = zip(*kept, strict=True)
+        rows, table = np.split(table, [len(kept)])
+        found.append(Track(*pair, np.array(times_s), rows[:, :2], rows[:, 2:], np.array(lost)))
     return found, left_out
 
 
@@ -84,13 +109,15 @@ def _lack(has_records: bool, has_others: bool) -> str:
 
 def _thinned(of: Header) -> tuple[dict[tuple[str, tuple[str, ...]], list[_Record]], set[str]]:
     """Keep the first epoch of each step, with the losses of lock in those that are dropped."""
-    kept, lost = defaultdict(list), defaultdict[str, set[int]](set)
+    kept: dict[tuple[str, tuple[str, ...]], list[_Record]] = defaultdict(list)
+    lost = defaultdict[str, set[int]](set)
     left_out, last_step, size = set(), None, 0
+    systems = {letter for letter in _BANDS_MHZ if _bands_mhz(of, letter)}
     for time_s, records, types, after_failure in epochs.read(of):
         step = (time_s + _EARLY_S) // STEP_S
         for satellite, text in records.items():
             own = types.get(satellite[0]) or types.get("")
-            if not (own and _bands_mhz(of, satellite[0])):
+            if not (own and satellite[0] in systems):
                 left_out.add(satellite[0])
                 continue
             if (flags := text[FIELD - 2 :: FIELD]).strip(" 0246"):  # Only bit 0 is a loss of lock.
@@ -98,8 +125,7 @@ def _thinned(of: Header) -> tuple[dict[tuple[str, tuple[str, ...]], list[_Record
             if after_failure:
                 lost[satellite].update(range(len(own)))
             if step != last_step:
-                record = _Record(time_s, text, frozenset(lost.pop(satellite, ())))
-                kept[satellite, tuple(own)].append(record)
+                kept[satellite, tuple(own)].append((time_s, text, lost.pop(satellite, _NONE)))
                 size += len(text) + _OVERHEAD
         if size > _MOST_CHARACTERS or len(kept) > _MOST_TRACKS:
             raise InputError(f"{of.path}: it is too long to hold; divide it into days")
@@ -114,48 +140,28 @@ def _bands_mhz(of: Header, system: str) -> dict[str, float]:
     return _BANDS_MHZ.get(system, {})
 
 
-def _signals(
-    bands_mhz: dict[str, float], types: Sequence[str], records: Sequence[_Record]
-) -> list[tuple[str, float]]:
+def _signals(bands_mhz: dict[str, float], fields: _Fields) -> list[tuple[str, float]]:
     """Return the names and frequencies of two phases that are nearly always there, or nothing."""
     signals = []
     for is_upper in (True, False):
         bands = [band for band, mhz in bands_mhz.items() if (mhz > _UPPER_MHZ) == is_upper]
-        names = [name for band in bands for name in types if name.startswith(f"L{band}")]
-        if not (name := _fullest(names, types, records)):
+        names = [name for band in bands for name in fields.types if name.startswith(f"L{band}")]
+        if not (name := fields.fullest(names)):
             return []
         signals.append((name, bands_mhz[name[1]]))
     return signals
 
 
-def _code(phase: str, types: Sequence[str], records: Sequence[_Record]) -> int | None:
-    names = [name for name in (f"C{phase[1:]}", f"P{phase[1:]}") if name in types]
-    return types.index(name) if (name := _fullest(names, types, records)) else None
-
-
-def _fullest(names: Sequence[str], types: Sequence[str], records: Sequence[_Record]) -> str | None:
-    columns = {name: types.index(name) for name in names}
-    counts = {name: sum(bool(_field(e.text, n)) for e in records) for name, n in columns.items()}
-    least = max(_NEARLY_ALL * max(counts.values(), default=0), 1)
-    return next((name for name in names if counts[name] >= least), None)
-
-
-def _field(text: str, column: int | None) -> str:
-    """Return a number as it is written. One that is missing is blank or zero."""
-    number = "" if column is None else text[FIELD * column : FIELD * column + FIELD - 2]
-    return number if number.strip(" 0.-") else ""
-
-
 def _lines(
-    records: Sequence[_Record], phases: list[int], codes: list[int | None], broken: list[str]
-) -> Iterator[tuple[float, str]]:
-    """Yield the records that have both phases, in order, as lines of those and their codes."""
-    is_lost, last_s = False, None
-    for time_s, text, lost in sorted(records, key=lambda each: each.time_s):
-        numbers = [_field(text, column) for column in (*phases, *codes)]
-        is_lost = is_lost or not lost.isdisjoint(phases)
-        if bad := [e for e in numbers if e and not (len(e) == FIELD - 2 and _NUMBER.fullmatch(e))]:
-            broken.append(bad[0].strip())
+    fields: _Fields, phases: list[str], codes: list[str | None], broken: list[str]
+) -> Iterator[tuple[float, bool, str]]:
+    """Yield each record that has both phases: its time, any loss of lock, and a line of numbers."""
+    is_lost, last_s, columns = False, None, list(map(fields.types.index, phases))
+    rows = zip(*map(fields.numbers, (*phases, *codes)), strict=True)
+    for time_s, lost, numbers in zip(fields.times_s, fields.lost, rows, strict=True):
+        is_lost = is_lost or not lost.isdisjoint(columns)
+        if not _NUMBERS.fullmatch("\n".join(numbers)):
+            broken.append(next(e for e in numbers if not re.fullmatch(_NUMBER, e)).strip())
         elif numbers[0] and numbers[1] and time_s != last_s:
-            yield time_s, "".join(f"{each:14}{is_lost:d} " for each in numbers)
+            yield time_s, is_lost, "{:16}{:16}{:16}{:16}".format(*numbers)
             is_lost, last_s = False, time_s
