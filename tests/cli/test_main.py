@@ -49,7 +49,7 @@ def test_help_loads_no_science():
 
 
 def test_the_slow_libraries_wait_until_they_are_used():
-    slow = {"aiohttp", "aiomqtt", "dask", "pandas", "scipy.optimize"}
+    slow = {"aiohttp", "aiomqtt", "dask", "pandas", "scipy.optimize", "scipy.signal"}
     code = (
         "from tidwatch.service import detect, traces; from tidwatch import lazy, registry; "
         "registry.instances(int); lazy.pyfftw.FFTW"

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
+from tidwatch.lazy import signal
 from tidwatch.science.types import Floats, Mask
 
 WIDTH = 2.6  # Longest over shortest period passed. Bands 1.7 apart overlap; narrower ones ring.
