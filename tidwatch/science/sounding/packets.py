@@ -7,10 +7,10 @@ with it, and is then judged by its `Support`.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from tidwatch.science import geometry
 from tidwatch.science.sounding import support
@@ -83,6 +83,7 @@ class _Search:
         lowest, highest = (np.array([end(axis) for axis in grid]) for end in (np.min, np.max))
         lowest[TIME], highest[TIME] = 0.8 * lowest[TIME], 1.25 * highest[TIME]
         self._bounds = lowest, highest
+        self._weights = _evening(samples.series, self._flat)
 
     def climbed(self) -> list[_Packet]:
         """Return the best packets, in order."""
@@ -94,6 +95,7 @@ class _Search:
     def remove(self, packet: _Packet) -> None:
         found = packet.support
         self._flat[packet.rows] -= (found.amplitudes[found.patch] * packet.wave).real
+        self._weights = _evening(self._samples.series, self._flat)
 
     def described(self, packets: Sequence[_Packet]) -> tuple[Wave, list[Floats]]:
         """Return the first packet as a wave, and the frequencies of those that fit as well."""
@@ -147,26 +149,32 @@ class _Search:
             return None
         samples, cycles = self._samples, self._samples.coordinates @ frequencies
         wave = samples.flatten.steps @ np.exp(2j * np.pi * cycles)
-        weights = _evening(samples.series, self._flat)
-        low, high = _clearest(cycles, wave * weights, self._flat * weights)
+        low, high = _clearest(cycles, wave * self._weights, self._flat * self._weights)
         rows = np.flatnonzero((cycles >= low) & (cycles <= high))
         found = support.judge(samples, rows, frequencies, wave[rows], self._flat[rows])
         return _Packet(frequencies, (low, high), rows, wave[rows], found) if found else None
 
     def _climb(self, packet: _Packet) -> _Packet:
         for _ in range(2):
-            packet = _in_order([packet, self._at(self._fitted(packet).frequencies[0])])[0]
+            best = _in_order([packet, self._at(self._fitted(packet).frequencies[0])])[0]
+            if best is packet:
+                break
+            packet = best
         return packet
 
     def _fitted(self, packet: _Packet) -> Fit:
         """Refine a packet's frequencies, with each patch's own gain."""
         found, samples = packet.support, self._samples
-        gains = sparse.diags_array((found.weights * np.abs(found.amplitudes))[found.patch])
-        steps = Matrix(gains @ samples.flatten.steps[packet.rows])
-        used = np.unique(steps.indices)
-        some = replace(
-            samples, coordinates=samples.coordinates[used], flatten=Flatten(steps[:, used])
+        gains, steps = (
+            (found.weights * np.abs(found.amplitudes))[found.patch],
+            samples.flatten.steps[packet.rows],
         )
+        steps.data *= gains.repeat(np.diff(steps.indptr))
+        steps.eliminate_zeros()
+        is_used = np.bincount(steps.indices, minlength=steps.shape[1]) > 0
+        columns = (is_used.cumsum() - 1)[steps.indices]
+        steps = Matrix((steps.data, columns, steps.indptr), (len(gains), int(is_used.sum())))
+        some = replace(samples, coordinates=samples.coordinates[is_used], flatten=Flatten(steps))
         flat = self._flat[packet.rows] * found.weights[found.patch]
         return refine(some, flat, packet.frequencies[None], self._bounds)
 
@@ -185,14 +193,20 @@ def _evening(series: Indices, flat: Floats) -> Floats:
 
 def _clearest(cycles: Floats, wave: NDArray[np.complex128], flat: Floats) -> tuple[float, float]:
     """Return the phases between which a wave stands out best."""
-    edges = np.histogram_bin_edges(cycles, _SPAN_BINS)
-    seen, expected = (
-        np.append(0, np.histogram(cycles, _SPAN_BINS, weights=each)[0].cumsum())
-        for each in (wave.conj() * flat, np.abs(wave) ** 2)
+    edges = np.linspace(cycles.min(), cycles.max(), _SPAN_BINS + 1)
+    bins = np.minimum(((cycles - edges[0]) / (edges[1] - edges[0])).astype(int), _SPAN_BINS - 1) + 1
+    real, imaginary, expected = (
+        np.bincount(bins, each, len(edges)).cumsum()
+        for each in (wave.real * flat, wave.imag * flat, np.abs(wave) ** 2)
     )
-    fewest = min(math.ceil(_FEWEST_CYCLES / (edges[1] - edges[0])), _SPAN_BINS)
-    first, last = np.triu_indices(len(edges), fewest)
+    seen = real + 1j * imaginary
+    first, last = _spans(min(math.ceil(_FEWEST_CYCLES / (edges[1] - edges[0])), _SPAN_BINS))
     energies = expected[last] - expected[first] + 1e-100
     ratios = np.abs(seen[last] - seen[first]) ** 2 / energies
     best = (energies * (ratios >= _NEARLY_AS_CLEAR * ratios.max())).argmax()
     return float(edges[first[best]]), float(edges[last[best]])
+
+
+@cache
+def _spans(fewest_bins: int) -> tuple[Indices, ...]:
+    return np.triu_indices(_SPAN_BINS + 1, fewest_bins)

@@ -6,13 +6,13 @@ none. So each patch is judged against its own noise, and only its phase must be 
 
 import math
 from dataclasses import dataclass, replace
+from statistics import median
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tidwatch.lazy import hierarchy
-from tidwatch.science.sounding.background import Matrix
+from tidwatch.lazy import hierarchy, spatial
 from tidwatch.science.sounding.samples import EAST, SampleSet
 from tidwatch.science.types import Floats, Indices, Mask
 
@@ -80,7 +80,9 @@ def judge(
         return None
     amplitudes, energies = _least_squares(patch, wave, flat), total / 2
     left = flat - (amplitudes[patch] * wave).real
-    probes = np.exp(-2j * np.pi * np.outer(cycles / np.maximum(seen, 1)[patch], _OFFSETS))
+    turn = np.exp(-2j * np.pi * cycles / np.maximum(seen, 1)[patch])
+    above = turn[:, None].repeat(len(_OFFSETS) // 2, axis=1).cumprod(axis=1)
+    probes = np.concatenate([above[:, ::-1].conj(), above], axis=1)
     powers = np.abs(_sums(patch, probes * (wave.conj() * left)[:, None])) ** 2 / total[:, None]
     noise, readings = _noise(powers, seen[:, None] + _OFFSETS >= 0, usable)
 
@@ -107,22 +109,34 @@ def _further(logs: Floats) -> float:
 
 
 def _patches(samples: SampleSet, rows: Indices) -> Indices:
-    _, arc = np.unique(samples.series[rows], return_inverse=True)
-    if not arc.any():
-        return arc
-    sums = [np.bincount(arc, each) for each in samples.coordinates[rows, EAST:].T]
-    tree = hierarchy.linkage(np.transpose(sums / np.bincount(arc)), "complete")
-    return np.asarray(hierarchy.fcluster(tree, _PATCH_KM, "distance")[arc] - 1)
+    series = samples.series[rows]
+    arcs = (counts := np.bincount(series)).nonzero()[0]
+    patches = np.zeros(len(counts), np.intp)
+    if len(arcs) > 1:
+        middles = _sums(series, samples.coordinates[rows, EAST:])[arcs] / counts[arcs, None]
+        tree = hierarchy.linkage(spatial.distance.pdist(middles), "complete")
+        # `fcluster` would take longer to check the tree than this takes to cut it.
+        joined = tree[tree[:, 2] <= _PATCH_KM, :2].astype(int).tolist()
+        roots = list(range(len(arcs) + len(joined)))
+        for node, (first, second) in reversed(list(enumerate(joined, len(arcs)))):
+            roots[first] = roots[second] = roots[node]
+        patches[arcs] = np.searchsorted(sorted({*roots}), roots[: len(arcs)])
+    return patches[series]
 
 
 def _sums(patch: Indices, columns: NDArray[Any]) -> NDArray[Any]:
-    rows = np.arange(len(patch))
-    return np.asarray(Matrix((np.ones(len(patch)), (patch, rows))) @ columns)
+    """Add up the rows of each patch."""
+    parts = np.ascontiguousarray(columns).view(float)
+    width = parts.shape[1]
+    sums = np.bincount((width * patch[:, None] + np.arange(width)).ravel(), parts.ravel())
+    return sums.reshape(-1, width).view(columns.dtype)
 
 
 def _least_squares(patch: Indices, wave: _Phasors, flat: Floats) -> _Phasors:
     """Return for each patch the `a` whose ``Re(a · wave)`` fits best."""
-    sums, energy, overlap = _sums(patch, wave.conj()[:, None] * np.c_[flat, wave, wave.conj()]).T
+    sums, energy, overlap = _sums(
+        patch, wave.conj()[:, None] * np.array([flat, wave, wave.conj()]).T
+    ).T
     spread = 1.001 * energy**2 - np.abs(overlap) ** 2 + 1e-200
     return np.asarray(2 * (energy * sums - overlap * sums.conj()) / spread)
 
@@ -136,7 +150,7 @@ def _noise(powers: Floats, read: Mask, usable: Mask) -> tuple[Floats, Floats]:
     # The spectrum may slope. A geometric mean of so few readings is too low by about a fifth.
     own, counts = 1.2 * np.sqrt(below * above), read.sum(axis=1)
     readings = counts + _BORROWED
-    return (counts * own + _BORROWED * np.median(own[usable])) / readings + 1e-100, readings
+    return (counts * own + _BORROWED * median(own[usable].tolist())) / readings + 1e-100, readings
 
 
 def _likeliest(
@@ -150,9 +164,10 @@ def _likeliest(
     sizes = (scales[:, None] * largest * _AMPLITUDES)[..., None]
     measured, count = (scales * amplitudes)[:, None, None], readings[:, None, None]
     variances = 1 + (_MISFIT * sizes) ** 2
-    misses = np.abs(measured - sizes * _PHASES) ** 2 / variances
+    powers, along = np.abs(measured) ** 2, (measured * _PHASES.conj()).real
+    misses = (powers + sizes**2) / variances - 2 * sizes / variances * along
     # Student's t, as the noise is measured.
-    logs = (count + 1) * np.log((count + np.abs(measured) ** 2) / (count + misses))
+    logs = (count + 1) * np.log((count + powers) / (count + misses))
     ratios = np.exp(np.minimum(logs, 500)) / variances
     by_gain = np.stack(
         [np.ones_like(ratios[:, 4:]), ratios[:, :-4], ratios[:, 2:-2], ratios[:, 4:]]
