@@ -369,7 +369,7 @@ def outcome(path, caplog):
 
 @seeded
 @given(
-    st.sampled_from(list(SAVED.values())),
+    st.sampled_from([*SAVED.values(), CLEAN.replace("doppler_hz", "tec_tecu")]),
     damage(st.sampled_from([b"", b'"', b",", b";", b"\n", b"\n#", b"_", b" ", b"e99", b"-", b"9"])),
 )
 def test_blocks_are_read_as_their_rows_would_be(saved, caplog, text, spoil):

@@ -49,7 +49,7 @@ class Block:
         flags = kept.tolist()
         return Block(0, {at: list(compress(own, flags)) for at, own in self.columns.items()})
 
-    def distinct(self, at: Sequence[int]) -> tuple[list[Cells], Indices]:
+    def distinct(self, at: Sequence[int]) -> tuple[list[dict[int, str]], Indices]:
         """Return the rows that differ in some columns, and which of them each row is."""
         if not at:
             return [{}], np.zeros(len(self), np.intp)

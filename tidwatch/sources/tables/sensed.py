@@ -12,7 +12,7 @@ from tidwatch.config.places import parse_place
 from tidwatch.science.geometry import Place, centre, distance_m, on_earth
 from tidwatch.sources.files import positions
 from tidwatch.sources.tables.parsing import Numbers
-from tidwatch.sources.tables.rows import Cells
+from tidwatch.sources.tables.rows import Block, Cells
 
 # Latitude, longitude, and whether the station is a reference.
 Sensed = tuple[float, float, bool]
@@ -50,6 +50,15 @@ class Places:
         for letter in self._titled + "".join(row[at].strip()[:1].upper() for at in self._letters):
             cells[letter in "EW"] += letter
         return tuple(cells)
+
+    def column(self, block: Block) -> list[Place] | None:
+        """Return the points that many rows sense, if they move and are plain numbers."""
+        if self._is_fixed or self.columns != ["lat", "lon"] or self._titled or self._letters:
+            return None
+        with suppress(ValueError):
+            angles = (self._numbers.column(block.columns[at]).tolist() for at in self._at)
+            return list(map(on_earth, *angles))
+        return None
 
     def of(self, station: str | None, cells: tuple[str, ...]) -> Place | None:
         """Return the place that some `cells` give, if any."""

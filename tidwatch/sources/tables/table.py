@@ -18,7 +18,7 @@ from tidwatch.config.array import Array
 from tidwatch.config.units import hertz
 from tidwatch.errors import InputError, blaming
 from tidwatch.science.geometry import Place, distance_m
-from tidwatch.science.types import Floats
+from tidwatch.science.types import Floats, Indices
 from tidwatch.sources.files import names, positions
 from tidwatch.sources.files.damage import AmbiguityError, whole_lines
 from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
@@ -292,14 +292,25 @@ class _Table:
             raise ValueError("alt_km or sigma is out of range")
         numbers["value"] = values[known][taken] * self._scale
         numbers["carrier_hz"] = np.array([*map(self._label_hz, carriers_hz)], float)[which[taken]]
-        telling = self._columns_of("station", "north", "east", *self._places.columns)
-        found, which = block.distinct(telling)
-        stations, sensed = zip(*map(self._site_in, found), strict=True)
-        numbers["lat_deg"], numbers["lon_deg"], near = np.array(sensed, float)[which].T
+        stations, which, sensed = self._sites_in(block)
+        numbers["lat_deg"], numbers["lon_deg"], near = sensed.T
         numbers["reference"] = near + (np.abs(self._column(block, "is_reference")) > 0)
         numbers["time_s"] = self._times.column(block)
         labels = [(self._array.name, station, self._quantity) for station in stations]
         return [Columns(labels, which, numbers)]
+
+    def _sites_in(self, block: rows.Block) -> tuple[Sequence[str], Indices, Floats]:
+        """Return some stations, which of them each row is of, and what each row has `Sensed`."""
+        where = self._columns_of("north", "east", *self._places.columns)
+        points_deg = self._places.column(block)
+        # Points that move do not tell stations apart, so the first row's may stand for them all.
+        first = {at: block.columns[at][0] for at in where}
+        found, which = block.distinct(self._columns_of("station") + ([] if points_deg else where))
+        stations, sensed = zip(*(self._site_in(first | cells) for cells in found), strict=True)
+        each_row = np.array(sensed, float)[which]
+        if points_deg:
+            each_row[:, :2] = points_deg
+        return stations, which, each_row
 
     def _label_hz(self, carrier_hz: float | None) -> float | None:
         stated_hz = None if self._array.transmitters else carrier_hz
