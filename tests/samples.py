@@ -22,6 +22,26 @@ EVENT = Event(
 )
 
 
+def seen(array, place_deg, after_s=0, speed_m_s=500.0, **changes):
+    """Three cycles of a large wave that goes south, measured to 10 % and 5°."""
+    start_s = START_S + after_s
+    event = replace(
+        EVENT,
+        id=f"{array}-1",
+        array=array,
+        time_s=start_s + 9000,
+        start_s=start_s,
+        detected_at_s=start_s + 3000,
+        speed_m_s=speed_m_s,
+        speed_interval_m_s=(speed_m_s / 1.1, speed_m_s / 0.9),
+        azimuth_deg=180.0,
+        azimuth_error_deg=5.0,
+        period_s=3000.0,
+        details=dict(zip(("lat_deg", "lon_deg"), place_deg, strict=True)),
+    )
+    return replace(event, **changes)
+
+
 def ring(*waves, hours=3.5, seed=0, start_s=START_S, **options):
     return Ring(Ionosphere(WGY_DEG, start_s, hours * 3600.0, waves, seed), **options)
 

@@ -17,7 +17,7 @@ GRAFANA = Path(__file__).parents[2] / "deploy/grafana"
 DASHBOARDS = [json.loads(path.read_text()) for path in sorted(GRAFANA.glob("dashboards/*.json"))]
 [RULES] = yaml.safe_load((GRAFANA / "provisioning/alerting/rules.yml").read_text())["groups"]
 MACROS = {"timeFilter": "time >= now() - 24h AND time <= now()", "__interval": "2m"}
-MEASUREMENTS = {"observation", "spectrum", "lag", "slowness", "tid_event", "health"}
+MEASUREMENTS = {"observation", "spectrum", "lag", "slowness", "tid_event", "tid_wave", "health"}
 
 
 def within(tree, key):

@@ -21,7 +21,7 @@ from tidwatch.science.sounding.wave import Wave
 from tidwatch.store.formats import FORMAT_VERSION
 from tidwatch.store.log import STORED, Store
 from tidwatch.stream import utc
-from tidwatch.stream.records import Candidate, Column, Observation, Sensitivity
+from tidwatch.stream.records import Candidate, Column, Observation, Sensitivity, WaveState
 
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "0.1.0.json").read_text())
@@ -88,6 +88,7 @@ def test_a_released_store_opens_whole(tmp_path, tidwatch, name):
     with Store(path, create=False) as old, Store(tmp_path / "new.db") as new:
         records = old.unread("new", STORED, 1000)[0]
         later = {Candidate, Sensitivity} if name in ("0.1.0", "format-1") else set()
+        later |= {WaveState} if name < "format-4" else set()
         assert {type(record) for record in records} == set(STORED) - later
         new.append(records)
     bodies = []

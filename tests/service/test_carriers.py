@@ -15,6 +15,7 @@ from tidwatch.instruments.base import Instrument
 from tidwatch.service.replay import open_inputs
 from tidwatch.service.serve import resumed
 from tidwatch.service.wiring import front_ends
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.sources.iq import digitalrf
 from tidwatch.sources.tables import table
 from tidwatch.store.log import Store
@@ -122,5 +123,5 @@ def test_a_restart_keeps_carriers_apart(tmp_path, monkeypatch, named, labels_hz)
     later = (replace(ROW, time_s=START_S + 30, carrier_hz=hz) for hz in (5e6, 10e6))
     with Store(tmp_path / "a.db") as store:
         store.append([ROW, *later])
-        resumed([Array(name="wwv", carrier_hz=named)], store, None)
+        resumed([Array(name="wwv", carrier_hz=named)], store, None, Surroundings())
     assert [row.carrier_hz for row in seen] == labels_hz

@@ -7,6 +7,7 @@ from tidwatch.config.array import Array
 from tidwatch.service import late
 from tidwatch.service.revisions import Revisions
 from tidwatch.service.serve import resumed
+from tidwatch.sources.indices.files import Surroundings
 from tidwatch.store.log import Store
 from tidwatch.stream.records import Event, Tick
 
@@ -19,14 +20,16 @@ SPAN_S = EVENT.start_s, ENDED.time_s
 def hub(tmp_path):
     """Takes rows, lets so many seconds pass, and returns the events."""
     with Store(tmp_path / "a.db") as store:
-        (detectors, _), clock_s = resumed([Array(name="wgy")], store, None), [0.0]
+        (detectors, _), clock_s = resumed([Array(name="wgy")], store, None, Surroundings()), [0.0]
 
         def take(rows, seconds):
             ticks = [Tick(clock_s[0] + each) for each in range(5, seconds + 1, 5)]
             clock_s[0] += seconds
-            return [
-                e for e in detectors.feed([*store.append(rows), *ticks]) if isinstance(e, Event)
-            ]
+            made = []
+            for batch in (store.append(rows), *([tick] for tick in ticks)):
+                made += detectors.feed(batch)
+                made += (each for results in iter(detectors.catch_up, None) for each in results)
+            return [each for each in made if isinstance(each, Event)]
 
         take([], 5)
         yield take

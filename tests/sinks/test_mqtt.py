@@ -29,7 +29,8 @@ PUBLIC_FIELDS = [
     "coherence",
     "false_alarms_per_day",
     "flags",
-    "carriers_hz",
+    *("carriers_hz", "wave", "combined", "activity", "origin"),
+    *("intrinsic_speed_m_s", "wind_angle_deg"),
 ]
 
 

@@ -17,6 +17,7 @@ _POLES_DEG = (80.7, -72.7), (-74.4, 126.0)
 # The middle of the statistical oval, in magnetic latitude: 70° at midnight and 77° at noon when
 # Kp is 0, and a degree lower for each step of Kp.
 _QUIET_DEG, _PER_KP_DEG, _TO_MIDNIGHT_DEG = 73.5, 1.0, 3.5
+_HALF_WIDTH_DEG, _WIDER_PER_KP_DEG = 3.0, 0.7  # At night, when most waves leave it.
 _OVAL_ERROR_DEG, _UNKNOWN_KP_ERROR = 2.5, 2.0  # Where in its width a wave starts; and Kp's scatter.
 _FARTHEST_M, _LONGEST_S = 6000e3, 4 * 3600.0  # What has travelled further has died away.
 _BENDING = 0.08  # On the way, as a share of the slowness: winds and refraction.
@@ -46,12 +47,11 @@ def trace_back(wave: Estimate, kp: float | None) -> Origin | None:
     ways = np.stack([np.sin(bearings), np.cos(bearings)], axis=-1)
     speeds_m_s = wave.speed_m_s * np.exp(along * math.hypot(wave.along_error, _BENDING))
     error_deg = math.hypot(_OVAL_ERROR_DEG, _UNKNOWN_KP_ERROR * _PER_KP_DEG * (kp is None))
-    short_deg = oval * error_deg + equatorward_deg(
-        place_deg,
-        ways * _STEPS_M[:, None],
-        wave.start_s - _STEPS_M / speeds_m_s,
-        USUAL_KP if kp is None else kp,
-    )
+    kp, times_s = USUAL_KP if kp is None else kp, wave.start_s - _STEPS_M / speeds_m_s
+    short_deg = oval * error_deg + equatorward_deg(place_deg, ways * _STEPS_M[:, None], times_s, kp)
+    # A track that only grazes the oval starts where it comes closest to the middle.
+    half_width_deg = _HALF_WIDTH_DEG + _WIDER_PER_KP_DEG * kp
+    short_deg -= (short_deg[:, 1:].min(axis=1, keepdims=True) + 1e-9).clip(0, half_width_deg)
     reaches = (short_deg <= 0).any(axis=1)
     if not reaches[0] or short_deg[0, 0] <= 0:
         return None

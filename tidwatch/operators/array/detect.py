@@ -31,6 +31,7 @@ _STIRRED_CYCLES, _DOUBTFUL_CYCLES = 2.0, 1.5  # Unrelated swings keep step for a
 # Real swings that are no wave stay this coherent for hours, for a long cycle, and for a slow one.
 POOR_COHERENCE, _FAIR_COHERENCE, _CLEAR_COHERENCE = 0.65, 0.8, 0.9
 _FAIR_CYCLE_S, _SLOW_CYCLE_S = 3000.0, 4800.0  # Storms lift the layer and drop it in this long.
+_FEWEST_FOR_SLOW = 5  # Stations, if one was left out to make the rest fit.
 _FEWEST_CYCLES = 0.4  # Less is a blip, which has no period.
 AMPLITUDE_OVER_LEAST = 2.0  # The E layer's own motion reaches a little beyond the least.
 _FASTEST_FIT_M_S = 2 * FASTEST_M_S  # Common motion of a wave's own size doubles its speed in a fit.
@@ -182,6 +183,9 @@ def _doubt(new: ArrayTrack, fit: Slowness) -> str | None:
     found = new.found
     if found.ambiguous and len(found.stations) > 3:  # More cycles will tell the aliases apart.
         return "another velocity fits as well"
+    is_slow = found.velocity.speed_m_s < planewave.USUAL_M_S
+    if is_slow and found.left_out is not None and len(found.stations) < _FEWEST_FOR_SLOW:
+        return "some slow wave fits any four stations that swing alike"
     if found.velocity.speed_m_s <= planewave.SLOWEST_M_S:
         return "it is slower than any TID"
     if (found.velocity.azimuth_error_deg or 0) >= _VAGUEST_DEG:

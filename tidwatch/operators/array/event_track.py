@@ -23,6 +23,7 @@ SAME_PERIOD = 1.7  # The ratio of neighbouring bands; closer periods cannot be t
 _NEARBY_PERIOD = 3.0  # A strong wave leaks about two bands away.
 _YOUNG_CYCLES = 2.5  # With fewer, the period may still be that of the onset.
 _PROVEN_PERIODS = 3.0  # Until then, motion that seems simultaneous may turn out to travel.
+_BLIP_CYCLES = 0.25  # Less is not even one swing.
 _IN_STEP = 0.8  # Phases that scatter by less than about 40°.
 _SAME_SLOWNESS = 0.3  # About 17° in direction, as much as a front bends between neighbourhoods.
 _ONSET_COHERENCE = 0.85  # Only a clear wave is caught at its onset. In noise, longer swings lure.
@@ -109,7 +110,8 @@ class ArrayTrack(EventTrack):
             # Where its lags cannot yet be told from zero, a wave passes for simultaneous.
             waves = (each for each in others if isinstance(each, ArrayTrack))
             leak = not self.event and any(map(self._is_leak_of, waves))
-            return None if leak or not (last or self.found.cycles > _PROVEN_PERIODS) else self.draft
+            is_proven = self.found.cycles > (_BLIP_CYCLES if last else _PROVEN_PERIODS)
+            return self.draft if not leak and (is_proven or (last and self.event)) else None
         if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
             return replace(self._motion, flags=(*self._motion.flags, "retracted"))
         self._has_alerted |= self.draft.is_alert

@@ -107,6 +107,8 @@ def measure(
     residual = max((len(used) - 1) * dof - 2, 1)
     noise = (1 - peak.correlation + _EDGE_MISFIT) * (len(used) - 1) / residual
     covariance = 2 * noise / (len(used) - 1) * np.linalg.inv(peak.sharpness)
+    # A faint wave is aligned on a beam that is itself noisy.
+    covariance *= 1 + (1 - peak.correlation) / (len(used) * max(peak.correlation, 0.1))
     quantile = _ERROR_SCALE * float(stdtrit(residual, 0.975))
     kept = measured.only(used)
     sinusoid = oscillation(kept, peak.slowness_s_m, period, first, last)

@@ -10,7 +10,7 @@ from tidwatch.science.array.beam import Pairs, Peak, unit_disc
 from tidwatch.science.types import Floats, Mask
 
 SLOWEST_M_S = 45.0  # Leaves room for the error in a wave of 50 m/s.
-_USUAL_M_S, _SLOW_RARITY = 100.0, 10.0  # Slower waves are seldom reported, and aliases often slow.
+USUAL_M_S, _SLOW_RARITY = 100.0, 10.0  # Slower waves are seldom reported, and aliases often slow.
 _MOST_WAVELENGTHS = 3.0  # Across the array; real waves do not stay coherent further.
 # Beyond so many wavelengths a real front is seldom plane: at three, the odds are 16 to 1.
 PLANE_WAVELENGTHS, _BENT_POWER = 1.9, 6
@@ -53,7 +53,7 @@ def rarity(pairs: Pairs, slowness_s_m: Floats, period: float) -> float:
     """Return the odds against a wave of a period, in samples, beyond those that `cells` counts."""
     size_s_m = math.hypot(*slowness_s_m)
     wavelengths = size_s_m * float(np.hypot(*pairs.baselines.T).max()) / period
-    slow = _SLOW_RARITY if size_s_m * _USUAL_M_S > 1 else 1.0
+    slow = _SLOW_RARITY if size_s_m * USUAL_M_S > 1 else 1.0
     return slow * max(1.0, wavelengths / PLANE_WAVELENGTHS) ** _BENT_POWER
 
 
