@@ -17,6 +17,11 @@ ROOT = Path(__file__).parents[2]
 DONGLE = (ROOT / "examples/dongle.toml").read_text().replace('"home"', '"Malmö"')
 
 
+def edited(old, new, text=DONGLE):
+    assert old in text, f"the example no longer has {old!r}"
+    return text.replace(old, new)
+
+
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
     path = tmp_path_factory.mktemp("config") / "node.toml"
@@ -45,7 +50,7 @@ def test_a_config_is_read_however_it_was_saved(loaded, saved):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ('"q" ', "\u201cQ\u201d "),
+        ('"rtlsdr"', "\u201cRTLSDR\u201d"),
         ("= 1_005_000", "=\u00a01005 kHz"),
         ("1_024_000", '"1.024 MS/s"'),
         ("810_000", '"810kHz"'),
@@ -57,19 +62,19 @@ def test_a_config_is_read_however_it_was_saved(loaded, saved):
     ],
 )
 def test_what_can_mean_only_one_thing_is_taken_so(loaded, old, new):
-    assert loaded(DONGLE.replace(old, new)) == loaded(DONGLE)
+    assert loaded(edited(old, new)) == loaded(DONGLE)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"q" ', "q ", 'in "quotes"'),
+        ('"rtlsdr"', "rtlsdr", 'in "quotes"'),
         ("1_005_000", '"1005 km"', "centre_hz: '1005 km' is no frequency"),
         ("1_005_000", "1005,5", "decimal point"),
         ('"tidwatch.db"', r'"C:\Users\ann\tidwatch.db"', "single quotes"),
         ("centre_hz", "center_hz", "source 1.*try 'centre_hz'"),
         ("1_024_000", "500_000", "225,001 to 300,000"),
-        ("# upconverter_hz", "upconverter_hz", "direct sampling ends"),
+        ("# upconverter_hz", 'direct_sampling = "q"\nupconverter_hz', "direct sampling ends"),
         ("# serial", "device = 1\nserial", "not both"),
         ('"rtlsdr"', '"rtl_tcp"\nhost = "pi:1234"', "goes in 'port'"),
         ('= "consensus"', '= "WGY"', "frequencies of local"),
@@ -85,7 +90,7 @@ def test_what_can_mean_only_one_thing_is_taken_so(loaded, old, new):
 )
 def test_a_slip_gets_its_cause(loaded, old, new, cause):
     with pytest.raises(InputError, match=f"node.toml: .*{cause}"):
-        loaded(DONGLE.replace(old, new))
+        loaded(edited(old, new))
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
@@ -100,8 +105,8 @@ def test_any_value_is_taken_or_refused_in_words(loaded, key, value):
 
 
 def test_a_radio_has_the_true_rate_and_is_tuned_past_its_upconverter(loaded):
-    text = DONGLE.replace('"q" ', '"off" ').replace("# upconverter_hz", "upconverter_hz")
-    text = text.replace("1_024_000", "1e6").replace('= "consensus"', "= [1400e3, 1230e3]")
+    text = edited("1_024_000", "1e6", edited("# upconverter_hz", "upconverter_hz"))
+    text = edited('= "consensus"', "= [1400e3, 1230e3]", text)
     [source] = loaded(text).source
     assert source.tuned_hz == 126_005_000
     assert 1e6 < source.radio.rate_hz < 1e6 + 0.03
