@@ -49,6 +49,13 @@ def test_clipped_peaks_harm_a_band_and_not_a_channel(rate_hz, state):
     assert told.state == state
 
 
+@pytest.mark.parametrize(("rate_hz", "beyond"), [(20.0, 3), (20.0, 1), (2000.0, 240)])
+def test_the_few_samples_past_a_period_s_end_are_not_judged(rate_hz, beyond):
+    data = received(0.3, np.float32, 1.0)
+    _, last = reports(Samples(600 - (len(data) - beyond) / rate_hz, 0, rate_hz, data))
+    assert (last.state, last.metrics) == ("ok", {"gaps": 0, "gap_s": 0})
+
+
 def test_gaps_are_counted_also_in_a_source_s_own_reports():
     gaps = [Gap("home", 10.0, 2.0, "lost"), Gap("home", 50.0, 3.0, "unplugged")]
     _, second, own = reports(*gaps, Health(Subject(Part.SOURCE, "home"), 60.0, "refused"))

@@ -21,10 +21,16 @@ _HARMFUL_IN_A_CHANNEL, _CHANNEL_RATE_HZ = 0.25, 1000.0
 _CHECKS_PER_S = 200  # Samples looked at; clipping that matters shows in any subset.
 _FULL_SCALES = (127, 128, 32767, 32768)
 _FEWEST_STEPS = 32  # A fainter signal fills its few levels, the outermost too, without clipping.
+_FEWEST_SAMPLES = 500  # Some sample is always the largest, and among few that is a harmful share.
 
 
-def clipped_share(data: NDArray[Any]) -> float:
-    """Return the share of samples at the end of their range, whatever their type and scale."""
+def clipped_share(data: NDArray[Any]) -> float | None:
+    """Return the share of samples at the end of their range, or None if they are too few.
+
+    They may be of any type and scale.
+    """
+    if len(data) < _FEWEST_SAMPLES:
+        return None
     rows = np.ascontiguousarray(data).reshape(len(data), -1)
     parts = rows - 127.5 if data.dtype == np.uint8 else rows.view(rows.real.dtype)
     levels = np.unique(parts)
@@ -96,5 +102,7 @@ class Monitor(Operator):
     def _report(self, time_s: float) -> Health:
         share, harmful = clipped_share(np.concatenate(self._checked)), self._harmful
         self._checked = []
+        if share is None:
+            return Health(self._subject, time_s, "ok", None, {**self._totals})
         metrics = {**self._totals, "clipped_share": share, "harmful_share": harmful}
         return Health(self._subject, time_s, CLIPPING if share > harmful else "ok", None, metrics)

@@ -36,7 +36,7 @@ def check_radio(feed: Feed, calls: Mapping[float, str | None]) -> Iterator[Findi
         else _FLOAT_STEPS
     )
     level = f"{feed.name} samples {radio.band} at {rms:.0%} of full scale"
-    if clipped_share(data) > harmful_share(radio.rate_hz):
+    if (clipped_share(data) or 0.0) > harmful_share(radio.rate_hz):
         yield Finding(radio.station, f"{level}; {CLIPPING}", "fault")
     elif rms * steps < _FAINTEST_STEPS:
         yield Finding(radio.station, f"{level}; raise the gain, or check the antenna", "note")
