@@ -87,10 +87,11 @@ def config(tmp_path, line=""):
 def test_a_wave_is_told_as_it_starts_and_as_it_ends(flush, phone):
     for state in (EVENT, replace(EVENT, status="updated"), ENDED, replace(ENDED, time_s=2e9)):
         assert flush(state).status == 0
-    motion = "wgy, heading east at 200 m/s, with a period of 20 min"
+    motion = "wgy, heading east at 200 m/s"
     assert phone.messages == [
         f"A TID is passing over {motion}; it began at 00:30 UTC on 10 Dec.",
-        f"A TID has passed over {motion}; it began at 00:30 UTC on 10 Dec and lasted 90 min.",
+        f"A TID has passed over {motion}, with a period of 20 min; "
+        "it began at 00:30 UTC on 10 Dec and lasted 90 min.",
     ]
 
 

@@ -73,10 +73,11 @@ def _sentence(event: Event) -> str:
     start, where = _when(event.start_s), summary.listed(event.details.get("arrays", [event.array]))
     if not event.is_alert:
         return f"The TID over {where} from {start} is withdrawn: more data did not bear it out."
-    period = f"with a period of {event.period_s / 60:.0f} min" if event.period_s else ""
-    motion = f", {summary.heading(event)}".rstrip(", ") + f", {period}".rstrip(", ")
-    if event.status != "ended":
+    motion = f", {summary.heading(event)}".rstrip(", ")
+    if event.status != "ended":  # Its period may rest on under a cycle, and be far off.
         return f"A {summary.name(event)} is passing over {where}{motion}; it began at {start}."
+    if event.period_s:
+        motion += f", with a period of {event.period_s / 60:.0f} min"
     lasted_min = ((event.end_s or event.time_s) - event.start_s) / 60
     lasted = f"lasted {lasted_min:.0f} min" + " until the data stopped" * (
         "cut_short" in event.flags
