@@ -189,3 +189,39 @@ def test_no_time_is_read_twice_when_the_clock_is_set_back(tmp_path, caplog):
     path.write_text(path.read_text() + again)
     assert [row.value for row in rows(path)] == [0.25, 0.25, 0.25, -0.5]
     assert "3 repeated a time" in caplog.text
+
+
+def in_unit(path, carrier_hz, unit_hz, beacon):
+    text = log(path, np.full(30, 0.25), beacon=beacon, carrier_hz=carrier_hz).read_text()
+    number = f"{(carrier_hz + 0.25) / unit_hz:.9f}"
+    path.write_text(text.replace(f"{carrier_hz + 0.25:.3f}", number))
+    return path
+
+
+@pytest.mark.parametrize("carrier_hz", [5e6, 10e6])
+@pytest.mark.parametrize(("unit", "unit_hz"), [("kHz", 1e3), ("MHz", 1e6)])
+def test_another_unit_is_read_if_the_beacon_shows_it(tmp_path, caplog, carrier_hz, unit, unit_hz):
+    [row] = rows(in_unit(tmp_path / "g.csv", carrier_hz, unit_hz, "WWV10"))
+    assert (row.carrier_hz, row.value) == (carrier_hz, 0.25)
+    assert f"read in {unit}" in caplog.text
+    with pytest.raises(InputError, match="if that is kHz or MHz, write it in Hz"):
+        rows(in_unit(tmp_path / "g.csv", carrier_hz, unit_hz, ""))
+
+
+@pytest.mark.parametrize(
+    ("logged_hz", "dial_hz", "carrier_hz"), [(5000, 9_995_000, 10e6), (25e3, 24e3, 25e3)]
+)
+def test_a_dial_shows_a_small_number_to_be_in_hertz(tmp_path, logged_hz, dial_hz, carrier_hz):
+    beacon = "WWV10" if carrier_hz == 10e6 else ""
+    path = log(tmp_path / "g.csv", np.full(30, 0.25), beacon=beacon, carrier_hz=logged_hz)
+    [row] = rows(path, {"transmitter": "WWV", "carrier_hz": carrier_hz}, centre_hz=dial_hz)
+    assert (row.carrier_hz, row.value) == (carrier_hz, 0.25)
+
+
+@pytest.mark.parametrize("name", ["Freq", "Freq2", "Freq.1", "Frequency"])
+def test_a_second_column_of_frequencies_is_told(tmp_path, caplog, name):
+    path = log(tmp_path / "g.csv", np.full(30, 0.25))
+    text = path.read_text().replace("Vpk", f"Vpk,{name}")
+    path.write_text(text.replace("0.300000", "0.3, 10000000.5"))
+    assert [(row.carrier_hz, row.value) for row in rows(path)] == [(5e6, 0.25)]
+    assert "of 2 columns of frequencies only column 2 is read" in caplog.text

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from tidwatch.config.transmitters import CARRIERS_HZ
 from tidwatch.errors import InputError
 from tidwatch.science.geometry import Place
 from tidwatch.sources.files.damage import whole_lines
@@ -33,6 +34,8 @@ _STATED = {
 }
 _LONGEST_HEADING = 8192  # Characters.
 AUDIO_HZ = 10e3  # With no radio attached, fldigi logs the tone that it hears.
+RASTER_HZ = 500.0  # Carriers lie on its multiples, DCF77's too.
+_FREQUENCY = re.compile(r"(rf|freq(uency)?) ?\d*")  # Programs number a name that is repeated.
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class _Columns(NamedTuple):
     time: int
     frequency: int
     level: int | None
+    frequencies: int  # How many columns have one.
 
 
 def recognises(path: Path) -> bool:
@@ -103,6 +107,7 @@ def _columns(line: str) -> _Columns | None:
                 time,
                 frequency,
                 level,
+                sum(bool(_FREQUENCY.fullmatch(name)) for name in names),
             )
     return None
 
@@ -132,6 +137,11 @@ class Log:
         start = line.lstrip(' "\ufeff')[:11]
         if not start[:1].isdigit() and (columns := _columns(line)):
             self._columns = columns
+            if columns.frequencies > 1:
+                warn_once(
+                    f"{self._source.path}: of {columns.frequencies} columns of frequencies only "
+                    f"column {columns.frequency + 1} is read; save each other as a log of its own"
+                )
             return None
         # Early logs begin with a line of their date and place, which is no comment.
         is_note = start.startswith(("#", "```")) or re.fullmatch(r"\d{4}-\d\d-\d\d,", start)
@@ -154,9 +164,20 @@ class Log:
         level = math.nan if at.level is None else self._numbers.read(cells[at.level])
         if not 0 < frequency_hz < 1e10:
             raise ValueError(f"{cells[at.frequency].strip()[:40]!r} is no frequency")
-        if frequency_hz < AUDIO_HZ:
-            frequency_hz += self._source.centre_hz or 0.0
-        return Row(self._heading, self._time_s(cells[at.time].strip()), frequency_hz, level)
+        time_s = self._time_s(cells[at.time].strip())
+        return Row(self._heading, time_s, self._radio_hz(frequency_hz), level)
+
+    def _radio_hz(self, number: float) -> float:
+        """Return what a logged number means. Only the heading's beacon can show another unit."""
+        plain_hz = number + (self._source.centre_hz or 0.0) * (number < AUDIO_HZ)
+        sent_hz = CARRIERS_HZ.get(self._heading.beacon or "", ())
+        for unit, hz in (("Hz", plain_hz), ("kHz", 1e3 * number), ("MHz", 1e6 * number)):
+            if round(hz / RASTER_HZ) * RASTER_HZ in sent_hz:
+                if unit != "Hz":
+                    beacon = self._heading.beacon
+                    warn_once(f"{self._source.path}: read in {unit}, as only that fits {beacon}")
+                return hz
+        return plain_hz
 
     def _time_s(self, text: str) -> float:
         if ":" in text[:3] and parsing.is_time_of_day(text):

@@ -23,7 +23,7 @@ from tidwatch.science.geometry import distance_m
 from tidwatch.sources.files import names, positions
 from tidwatch.sources.files.identity import FARTHEST_MOVE_M, Identity
 from tidwatch.sources.iq.encoding import SampleType, unbroken
-from tidwatch.sources.products.frequency_log import AUDIO_HZ, Heading, Log, recognises
+from tidwatch.sources.products.frequency_log import AUDIO_HZ, RASTER_HZ, Heading, Log, recognises
 from tidwatch.sources.recording import Format, Recording, Survey
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
@@ -34,7 +34,7 @@ from tidwatch.textfile import warn
 
 WINDOW_S = 30.0  # About the cadence of readings from IQ.
 
-_RASTER_HZ = 500.0  # Carriers lie on its multiples, DCF77's too.
+_MOST_KHZ = 30e3  # The top of HF. A smaller number may well be in kHz.
 _LEAST_READINGS = 10  # A third of a window; fewer give no fair scatter.
 _MOST_READINGS = 1000  # Bounds the memory if a log's clock stands still.
 _FARTHEST_HZ = 10.0  # Farther than the sky shifts a carrier.
@@ -55,11 +55,8 @@ def trace(source: Recording) -> list[tuple[Identity, Doppler]]:
     ):
         frequencies_hz, levels = np.array([row[2:] for row in islice(group, _MOST_READINGS)]).T
         middle_hz, time_s = float(np.median(frequencies_hz)), (window + 0.5) * WINDOW_S
-        carrier_hz = round(middle_hz / _RASTER_HZ) * _RASTER_HZ
-        if carrier_hz < AUDIO_HZ:
-            raise InputError(
-                f"{source.path}: it logs an audio tone; give the USB dial frequency as --centre"
-            )
+        carrier_hz = round(middle_hz / RASTER_HZ) * RASTER_HZ
+        _check_unit(source, middle_hz, carrier_hz)
         scatter_hz = float(np.median(np.abs(frequencies_hz - middle_hz)))
         has_fractions |= bool((frequencies_hz % 1).any())
         if len(levels) < _LEAST_READINGS:
@@ -90,6 +87,16 @@ def trace(source: Recording) -> list[tuple[Identity, Doppler]]:
         share = dropped.total() / (dropped.total() + len(found))
         warn(f"{source.path}: some half minutes are dropped", f", {share:.1%} of all: {why}")
     return found
+
+
+def _check_unit(source: Recording, middle_hz: float, carrier_hz: float) -> None:
+    """Refuse what may be a tone, or in kHz or MHz, unless the radio was tuned that low."""
+    is_tuned = source.centre_hz and abs(carrier_hz - source.centre_hz) < AUDIO_HZ
+    if carrier_hz < AUDIO_HZ or (carrier_hz < _MOST_KHZ and not is_tuned):
+        raise InputError(
+            f"{source.path}: it logs {middle_hz:.10g}; if that is kHz or MHz, write it in Hz, and "
+            "if it is an audio tone or VLF, give the USB dial frequency as --centre"
+        )
 
 
 class _Judge:
@@ -171,7 +178,7 @@ def _path(source: Recording, identity: Identity, station: str, array: Array) -> 
         }
         array = array.model_copy(update=keys)
     position_deg = source.position_of(station, array, identity.place_deg)
-    radio = Radio(station, 2 * _RASTER_HZ, identity.carrier_hz or 0.0, position_deg)
+    radio = Radio(station, 2 * RASTER_HZ, identity.carrier_hz or 0.0, position_deg)
     return next(iter(heard_by(radio, [array])), None)
 
 
