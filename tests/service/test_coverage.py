@@ -32,6 +32,7 @@ def test_a_quiet_night_has_a_sensitivity_and_a_closest_miss(summarise):
     assert miss["kind"] == "candidate"
     assert miss["rejected_because"] in result.err
     assert "no TID." in result.err
+    assert not any(each["amid_a_tid"] for each in summary["sensitivity"])
     assert len(result.err.splitlines()) == 5
 
 
@@ -59,6 +60,13 @@ def test_a_wave_that_just_misses_the_limit_is_the_best_candidate(summarise):
     assert result.lines == []
     assert miss["speed_m_s"] == pytest.approx(WAVE.speed_m_s, rel=0.15)
     assert miss["azimuth_deg"] == pytest.approx(WAVE.azimuth_deg, abs=10)
+
+
+def test_a_sensitivity_that_took_a_wave_for_noise_says_so(summarise):
+    result, summary = summarise(night())
+    amid = [each["period_s"] for each in summary["sensitivity"] if each["amid_a_tid"]]
+    assert amid
+    assert "all the hours judged held a TID" in result.err
 
 
 def test_an_outage_is_blindness_and_each_station_has_its_reason(summarise):

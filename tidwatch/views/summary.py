@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -35,6 +35,16 @@ class Blind(NamedTuple):
     reason: str
 
 
+class Usual(NamedTuple):
+    """The `Sensitivity` of many hours. It is `amid_a_tid` if none of them was without one."""
+
+    period_s: float
+    amplitude: float
+    carrier_hz: float | None
+    speeds_m_s: tuple[float, float]
+    amid_a_tid: bool
+
+
 @dataclass(frozen=True)
 class Summary:
     """One array's replay. docs/formats.md describes the fields."""
@@ -44,7 +54,7 @@ class Summary:
     unit: str
     stations: Mapping[str, Use]
     blind: Sequence[Blind]
-    sensitivity: Sequence[Sensitivity]
+    sensitivity: Sequence[Usual]
     best_candidate: Event | None
     events: Sequence[Event]
 
@@ -52,6 +62,17 @@ class Summary:
     def blind_share(self) -> float:
         blind_s, length_s = sum(e.end_s - e.start_s for e in self.blind), np.ptp(self.span_s)
         return float(blind_s / length_s) if length_s else 1.0
+
+    @property
+    def lone_station(self) -> str | None:
+        """The name of the only station that was not left out, if there is but one."""
+        names = [name for name, use in self.stations.items() if use.reason != "excluded"]
+        return names[0] if len(names) == 1 else None
+
+    @property
+    def is_no_array(self) -> bool:
+        """Whether it is blind just for being one station, which is no news to its owner."""
+        return bool(self.lone_station) and self.blind_share > 0.999
 
     @property
     def verdict(self) -> str:
@@ -75,20 +96,20 @@ class Summary:
 
 def usual_sensitivity(
     records: Sequence[Sensitivity], events: Sequence[Event], blind: Sequence[Blind] = ()
-) -> list[Sensitivity]:
+) -> list[Usual]:
     """Return one for each period, on the best carrier, from the hours that had no TID if any."""
     grouped: dict[float | None, dict[float, list[Sensitivity]]] = defaultdict(dict)
     for each in records:
         if not any(span.start_s < each.time_s <= span.end_s for span in blind):
             grouped[each.carrier_hz].setdefault(each.period_s, []).append(each)
 
-    def usual(own: list[Sensitivity]) -> Sensitivity:
-        own = [
-            each for each in own if not _meets_an_alert(each.start_s, each.time_s, events)
-        ] or own
+    def usual(own: list[Sensitivity]) -> Usual:
+        quiet = [each for each in own if not _meets_an_alert(each.start_s, each.time_s, events)]
+        own = quiet or own
         amplitude = float(np.quantile([each.amplitude for each in own], _NOISY_HOURS))
-        slowest = max(own, key=lambda each: each.speeds_m_s)
-        return replace(slowest, amplitude=float(f"{amplitude:.2g}"))
+        speeds_m_s = max(each.speeds_m_s for each in own)
+        rounded = float(f"{amplitude:.2g}")
+        return Usual(own[0].period_s, rounded, own[0].carrier_hz, speeds_m_s, not quiet)
 
     counts = {hz: sum(e.stations for e in chain(*own.values())) for hz, own in grouped.items()}
     steady = (
@@ -104,10 +125,17 @@ def usual_sensitivity(
 
 
 def best_candidate(candidates: Iterable[Candidate], events: Sequence[Event]) -> Event | None:
-    """Return the clearest of those that were not just an alert's first or last signs."""
-    drafts = (each.event for each in candidates)
+    """Return the clearest that was no listed motion, nor an alert's first or last sign."""
+    drafts = (each.event for each in candidates if not _is_listed(each.event, events))
     apart = (e for e in drafts if not _meets_an_alert(e.start_s, e.end_s or e.time_s, events))
     return min(apart, key=lambda event: event.false_alarms_per_day or 0.0, default=None)
+
+
+def _is_listed(draft: Event, events: Sequence[Event]) -> bool:
+    """Return whether its middle lies in an event. A disturbance is no motion, and may hide one."""
+    middle_s = (draft.start_s + (draft.end_s or draft.time_s)) / 2
+    motions = (event for event in events if event.kind != "disturbed")
+    return any(event.start_s <= middle_s <= (event.end_s or event.time_s) for event in motions)
 
 
 def _meets_an_alert(start_s: float, end_s: float, events: Sequence[Event]) -> bool:
@@ -124,27 +152,29 @@ def as_json(summaries: Iterable[Summary]) -> str:
 
 
 def _fields(summary: Summary) -> dict[str, Any]:
-    closest, names = summary.best_candidate, ("period_s", "amplitude", "carrier_hz", "speeds_m_s")
+    closest = summary.best_candidate
     return {
         "name": summary.name,
         "stations": {name: use._asdict() for name, use in summary.stations.items()},
         "blind": [[utc.iso(each.start_s), utc.iso(each.end_s)] for each in summary.blind],
         "blind_reasons": [each.reason for each in summary.blind],
-        "sensitivity": [
-            {name: getattr(each, name) for name in names} | {"unit": summary.unit}
-            for each in summary.sensitivity
-        ],
+        "sensitivity": [each._asdict() | {"unit": summary.unit} for each in summary.sensitivity],
         "best_candidate": closest and event_fields(closest),
     }
 
 
-def would_find(sensitivity: Sequence[Sensitivity], unit: str) -> str:
+def would_find(sensitivity: Sequence[Usual], unit: str) -> str:
     """Word how large a wave must be."""
     if not sensitivity:
         return "not known; that takes three or four cycles of a period that the array resolves"
     sizes = (f"{each.amplitude:g} {unit} at {text.duration(each.period_s)}" for each in sensitivity)
     carrier = f" on {frequencies([hz])}" if (hz := sensitivity[0].carrier_hz) else ""
-    return f"nine in ten waves of {', '.join(sizes)}{carrier}"
+    said = f"nine in ten waves of {', '.join(sizes)}{carrier}"
+    if amid := [text.duration(each.period_s) for each in sensitivity if each.amid_a_tid]:
+        where = "" if len(amid) == len(sensitivity) else f"at {', '.join(amid)} "
+        said += f"; {where}all the hours judged held a TID, which counts as noise"
+        said += ", so smaller waves are found too"
+    return said
 
 
 def closest_miss(event: Event | None) -> str:
