@@ -14,6 +14,8 @@ _VOICES = 16  # Periods to an octave, which places a peak to 2 %.
 _FEWEST_STEPS = 4.0  # To a period.
 _LEAST_KNOWN = 0.75  # Of the samples under a wavelet. More interpolation would blunt the wave.
 _LEAST_PERIODS = 1.0  # Of clear time, for a period to count as dominant.
+_NEARLY_AS_TALL = 0.8  # The mean of a few cycles is no surer than this.
+_LEAST_APART = _VOICES // 2  # Half an octave. Nearer peaks are ripples on one.
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +55,14 @@ class WaveletSpectrum:
         means = np.nansum(self.amplitudes**2, axis=1) / np.maximum(counts, 1)
         return np.where(enough, np.sqrt(means), np.nan)
 
-    def dominant(self) -> int | None:
-        """Return the row of the tallest peak. A spectrum that only rises or falls has none."""
+    def dominant(self) -> list[int]:
+        """Return the row of the tallest peak, and of a second if that is nearly as tall.
+
+        A spectrum that only rises or falls has none.
+        """
         means = self.mean_amplitudes
         peaks = 1 + np.flatnonzero((means[1:-1] > means[:-2]) & (means[1:-1] > means[2:]))
-        return int(peaks[means[peaks].argmax()]) if len(peaks) else None
+        rows = peaks[np.argsort(-means[peaks])].tolist()
+        apart = (row for row in rows if abs(row - rows[0]) >= _LEAST_APART)
+        rivals = [row for row in apart if means[row] >= _NEARLY_AS_TALL * means[rows[0]]]
+        return [*rows[:1], *rivals[:1]]

@@ -42,7 +42,7 @@ def write_report(paths: Sequence[Path], out: Path, options: Options) -> Findings
         with Store(path) as store, progress.task("Drawing") as drawn:
             series = inputs.surroundings.series
             out.write_bytes(report(store, findings.events, drawn, findings.summaries, series))
-    return findings
+    return replace(findings, summaries=[e for e in findings.summaries if not e.is_no_array])
 
 
 def _of_a_store(out: Path, options: Options) -> Findings:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.samples import changed, ring, write_table
-from tests.views.web.pages import wave_over
+from tests.views.web.pages import tid, wave_over
 from tidwatch.stream.records import Event, Observation
 from tidwatch.views.web.report import report
 
@@ -86,6 +86,28 @@ def test_a_report_on_recordings_fits_a_desktop_and_a_phone(tidwatch, tab, tmp_pa
         for name in ("spectrograms", figure):
             assert tab.locator(f".{name}").first.bounding_box()["width"] > width / 3
     assert not tab.complaints
+
+
+def test_a_station_s_time_axes_line_up(tidwatch, tab, tmp_path):
+    table, out = write_table(tmp_path / "t.csv", wave_over("doppler_hz", 1)), tmp_path / "r.html"
+    assert tidwatch("report", table, "--out", out).status == 0
+    tab.goto(out.as_uri())
+    for width in (1440, 360):
+        tab.set_viewport_size({"width": width, "height": 800})
+        upper, lower = (
+            tab.locator(f".{name} .plot").last.bounding_box()
+            for name in ("spectrograms", "wavelet")
+        )
+        assert (upper["x"], upper["width"]) == pytest.approx((lower["x"], lower["width"]), abs=1)
+
+
+def test_a_phone_shows_every_column_of_the_events(store, tab, tmp_path):
+    wave = tid(array="wwv-2024-07-26", speed_interval_m_s=(120.0, 1800.0), azimuth_error_deg=17.0)
+    events = [wave, replace(wave, id="2", kind="simultaneous")]
+    (path := tmp_path / "report.html").write_bytes(report(store, events, lambda _: None))
+    tab.set_viewport_size({"width": 360, "height": 740})
+    tab.goto(path.as_uri())
+    assert tab.locator(".events .scrolls").evaluate("e => e.scrollWidth - e.clientWidth") == 0
 
 
 def test_names_stay_text_in_a_report_on_a_table(tidwatch, tab, tmp_path):

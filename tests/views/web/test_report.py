@@ -1,14 +1,16 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.samples import night, ring, write_table
 from tests.views.web.pages import START_S, texts, tid, wave_over
+from tidwatch.science.wavelet import WaveletSpectrum
 from tidwatch.sim.ionosphere import Ionosphere, Wave
 from tidwatch.sim.sounding.networks import TECU_PER_M, Receivers
 from tidwatch.views.summary import Summary
-from tidwatch.views.web import climate, keograms, report
+from tidwatch.views.web import climate, keograms, panels, report
 from tidwatch.views.web.snapshot import Snapshot
 
 
@@ -64,7 +66,7 @@ def test_the_command(store, tidwatch, tmp_path):
     ("source", "out", "cause"),
     [
         ("store.db", "store.db", "the store itself"),
-        ("store.db", "absent/out.html", "No such file"),
+        ("store.db", "absent/out.html", "no such folder"),
         ("absent.db", "out.html", "no store here"),
     ],
 )
@@ -88,12 +90,33 @@ def test_a_quiet_night_has_its_figures_too(tidwatch, tmp_path):
     assert texts(page, "dt") == ["Blind", "Would find", "Closest miss"]
 
 
-def test_one_station_has_its_dominant_period(tidwatch, tmp_path):
-    rows = [row for row in night() if row.station == "hanover"]
-    page = from_files(tidwatch, write_table(tmp_path / "wgy.csv", rows))
-    assert texts(page, "h1") == ["No direction could be measured"]
-    assert "Wavelet spectrum" in texts(page, "h3")
+@pytest.mark.parametrize("reference", [False, True])
+def test_one_station_has_its_name_and_its_dominant_period(tidwatch, tmp_path, reference):
+    rows = [replace(row, reference=reference) for row in night() if row.station == "hanover"]
+    table, out = write_table(tmp_path / "wgy.csv", rows), tmp_path / "out.html"
+    assert "blind" not in tidwatch("report", table, "--out", out).err
+    page = out.read_bytes()
+    assert texts(page, "h1") == texts(page, "h2") == ["hanover"]
+    assert texts(page, "h3") == ["Trace", "Wavelet spectrum", "Mean over time"]
     assert re.search("The dominant period is (19|20|21) min", " ".join(texts(page, "p")))
+
+
+def test_two_stations_are_an_array_that_is_blind(tidwatch, tmp_path):
+    page = from_files(tidwatch, write_table(tmp_path / "a.csv", wave_over("doppler_hz", 2)))
+    assert texts(page, "h1") == ["No direction could be measured"]
+    assert texts(page, "h3").count("Wavelet spectrum") == 2
+
+
+def test_a_second_period_is_named():
+    turns = 2 * np.pi * np.arange(0, 8 * 3600, 60.0)
+    spectrum = WaveletSpectrum.of(np.sin(turns / 4800) + 0.9 * np.sin(turns / 1200), 60, 300, 9600)
+    said = panels.dominant_period(spectrum, (0, 8 * 3600), "Hz")
+    assert re.findall(r"is (?:at )?(\d+) min", said) == ["80", "20"]
+
+
+def test_one_station_s_event_has_no_map(store):
+    store.append(wave_over("doppler_hz", 1))
+    assert not {"Stations", "Slowness"} & set(texts(drawn(store, [tid()]), "h3"))
 
 
 def test_options_for_recordings_are_not_ignored_without_any(store, tidwatch):

@@ -1,7 +1,8 @@
 """The parts of a report that show recordings whole, whether or not they have an event."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -40,12 +41,10 @@ def one_station(
             else "No carrier was heard."
         )
         columns = min(2 * COLUMNS, 8 * COLUMNS // len(own))
-        yield tag(
-            "article",
-            tag("div.hero", tag("div", tag("h2", title), tag("p", said))),
-            panels.spectrograms(timeline, [trace], f"{label}, {unit}", [None], columns),
-            panels.wavelets(timeline, spectrum, unit) if spectrum else None,
-        )
+        drawn = panels.spectrograms(timeline, [trace], f"{label}, {unit}", [None], columns)
+        if spectrum:  # One grid, so that the two time axes line up.
+            drawn = tag("div.wavelets", drawn, panels.wavelets(timeline, spectrum, unit))
+        yield tag("article", tag("div.hero", tag("div", tag("h2", title), tag("p", said))), drawn)
 
 
 def _strength(trace: Trace) -> float:
@@ -55,13 +54,16 @@ def _strength(trace: Trace) -> float:
 
 def array(store: Store, summary: Summary) -> Iterator[Markup]:
     """Draw all that an array heard. The figures of one period are at that of its clearest wave."""
+    span_s = summary.span_s[0], max(summary.span_s[1], summary.span_s[0] + 60)
+    snapshot = Snapshot.read(store, summary.name, span_s, steps=COLUMNS)
+    if snapshot and summary.is_no_array:
+        yield from _each_station(snapshot, {summary.lone_station})
+        return
     heading = (
         tag("h2", f"{summary.name}: {summary.verdict}"),
         tag("p", f"{text.span(*summary.span_s)} UTC"),
     )
     yield tag(f"div.hero.{'trouble' if summary.blind_share > 0.999 else ''}", tag("div", heading))
-    span_s = summary.span_s[0], max(summary.span_s[1], summary.span_s[0] + 60)
-    snapshot = Snapshot.read(store, summary.name, span_s, steps=COLUMNS)
     wave = _clearest(summary)
     if snapshot:
         snapshot = snapshot.on((wave and wave.details.get("carriers_hz")) or ())
@@ -73,17 +75,12 @@ def array(store: Store, summary: Summary) -> Iterator[Markup]:
         yield _summary(summary, None)
         yield from _spectrograms(timeline, by_carrier, None)
         return
-    yield tag(
-        "div.lead",
-        _summary(summary, snapshot),
-        maps.plan(snapshot, wave if wave and wave.is_alert else None),
-    )
-    if len(names := {each.name for each in snapshot.series if not each.reference}) < 3:
-        for name in sorted(names):
-            own = [each for each in snapshot.series if each.name == name]
-            yield from one_station(
-                own, own[0].place_deg(span_s[0]), snapshot.quantity.label, snapshot.unit
-            )
+    said = _summary(summary, snapshot)
+    if len(names := {each.name for each in snapshot.series if not each.reference}) > 1:
+        said = tag("div.lead", said, maps.plan(snapshot, wave if wave and wave.is_alert else None))
+    yield said
+    if len(names) < 3:
+        yield from _each_station(snapshot, names)
         return
     period_s = (wave and wave.period_s) or min(np.ptp(span_s) / _USUAL_CYCLES, 3600.0)
     if snapshot.quantity.on_arcs:
@@ -104,6 +101,14 @@ def array(store: Store, summary: Summary) -> Iterator[Markup]:
         else traces.sweep(snapshot, wave, period_s)
     )
     yield tag("div.lead", along, maps.slowness(snapshot, wave, period_s))
+
+
+def _each_station(snapshot: Snapshot, names: Container[str | None]) -> Iterator[Markup]:
+    for name, series in groupby(snapshot.series, lambda each: each.name):
+        if name in names:
+            own = list(series)
+            place_deg = own[0].place_deg(snapshot.span_s[0])
+            yield from one_station(own, place_deg, snapshot.quantity.label, snapshot.unit)
 
 
 def _summary(summary: Summary, snapshot: Snapshot | None) -> Markup:

@@ -14,7 +14,7 @@ from tidwatch.stream.records import Event, Span
 from tidwatch.views import text
 from tidwatch.views.summary import Blind
 from tidwatch.views.trace import Trace
-from tidwatch.views.web.markup import Content, Markup, card, tag
+from tidwatch.views.web.markup import Content, Markup, card, join, tag
 from tidwatch.views.web.plot import Axis, Plot, key, number
 from tidwatch.views.web.raster import COHERENCE, DAYLIGHT, POWER
 from tidwatch.views.web.traces import spans
@@ -114,15 +114,16 @@ def wavelet_spectrum(trace: Trace, span_s: Span) -> WaveletSpectrum | None:
 
 
 def dominant_period(spectrum: WaveletSpectrum | None, span_s: Span, unit: str) -> str:
-    """Word the tallest peak of a wavelet spectrum."""
+    """Word the tallest peak of a wavelet spectrum, and one that is nearly as tall."""
     if spectrum is None:
         return "The trace is too short, or too broken, to show a TID's period."
-    if (row := spectrum.dominant()) is None:
-        return "No period dominates."
-    own = spectrum.amplitudes[row]
-    when = text.clock(span_s[0] + spectrum.step_s * int(np.nanargmax(own)))
-    period, size = text.duration(spectrum.periods_s[row]), f"{np.nanmax(own):.2g} {unit}"
-    return f"The dominant period is {period}. It is strongest at {when} UTC, with {size}."
+    leads, said = ("The dominant period is", "A second peak, nearly as tall, is at"), []
+    for lead, row in zip(leads, spectrum.dominant(), strict=False):
+        own = spectrum.amplitudes[row]
+        when = text.clock(span_s[0] + spectrum.step_s * int(np.nanargmax(own)))
+        period, size = text.duration(spectrum.periods_s[row]), f"{np.nanmax(own):.2g} {unit}"
+        said.append(f"{lead} {period}. It is strongest at {when} UTC, with {size}.")
+    return " ".join(said) or "No period dominates."
 
 
 def wavelets(timeline: Timeline, spectrum: WaveletSpectrum, unit: str) -> Markup:
@@ -134,17 +135,16 @@ def wavelets(timeline: Timeline, spectrum: WaveletSpectrum, unit: str) -> Markup
     top = float(f"{np.nan_to_num(spectrum.amplitudes).max():.2g}") or 1.0
     shown = spectrum.amplitudes[:, :: 1 + spectrum.amplitudes.shape[1] // COLUMNS]
     side = Plot(Axis.linear(0, 1.1 * np.nan_to_num(means).max() or 1, f"amplitude, {unit}", 3), y)
-    peak = [] if (row := spectrum.dominant()) is None else [row]
+    peaks = spectrum.dominant()
     mean = side.draw(
-        side.line("trace.c0", means, logs), side.dots("site.c5", means[peak], logs[peak])
+        side.line("trace.c0", means, logs), side.dots("site.c5", means[peaks], logs[peaks])
     )
     note = [
         "Morlet; blank where a gap or an end is too near",
         key(COHERENCE, "0", f"{top:g} {unit}"),
     ]
     chart = plot.chart("tall", plot.draw(plot.image(COHERENCE, shown / top), timeline.marks(plot)))
-    return tag(
-        "div.wavelets",
+    return join(
         card("wavelet", "Wavelet spectrum", note, chart),
         card("mean", "Mean over time", "", side.chart("tall", mean)),
     )

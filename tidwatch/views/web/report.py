@@ -9,7 +9,7 @@ from typing import Any
 from tidwatch.science.geometry import Place
 from tidwatch.sinks import summary
 from tidwatch.store.log import Store
-from tidwatch.stream.records import Event, Observation
+from tidwatch.stream.records import Event, Observation, Span
 from tidwatch.stream.series import Series
 from tidwatch.views import text
 from tidwatch.views.summary import Summary
@@ -78,9 +78,13 @@ def report(
 def station_report(own: Sequence[Trace], place_deg: Place | None) -> bytes:
     """Return the report on one station's carriers. Daylight is that at `place_deg`."""
     span_s = min(each.span_s[0] for each in own), max(each.span_s[1] for each in own)
-    aside = "One station shows a wave's period and size; its speed and direction take three."
     figures = overview.one_station(own, place_deg, "Doppler", "Hz")
-    return _page(own[0].name, f"{text.span(*span_s)} UTC. {aside}", figures)
+    return _page(*_of_one_station(own[0].name, span_s), figures)
+
+
+def _of_one_station(name: str, span_s: Span) -> tuple[str, str]:
+    aside = "One station shows a wave's period and size; its speed and direction take three."
+    return name, f"{text.span(*span_s)} UTC. {aside}"
 
 
 def _page(title: str, aside: str, *contents: Content) -> bytes:
@@ -90,6 +94,8 @@ def _page(title: str, aside: str, *contents: Content) -> bytes:
 
 
 def _silence(summaries: Sequence[Summary]) -> tuple[str, str]:
+    if len(summaries) == 1 and (name := summaries[0].lone_station):
+        return _of_one_station(name, summaries[0].span_s)
     if all(each.blind_share > 0.999 for each in summaries):
         return "No direction could be measured", "So nothing here says that the sky was quiet."
     return "No events", "Below is what was heard, and how large a wave would have been found."
@@ -159,12 +165,16 @@ def _figure(store: Store, event: Event, series: Sequence[Series]) -> Iterator[Ma
         yield details
         return
     sweep = traces.sweep(snapshot, event, period_s) if len(snapshot.elements) > FEATURED else None
-    yield tag(
-        "div.board",
-        tag("div.times", traces.stations(snapshot, [event], period_s), sweep),
-        tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
-        tag("div.lists", traces.aligned(snapshot, event, period_s)),
-    )
+    stations = traces.stations(snapshot, [event], period_s)
+    if len(snapshot.elements) == 1:
+        yield from (stations, traces.aligned(snapshot, event, period_s))
+    else:
+        yield tag(
+            "div.board",
+            tag("div.times", stations, sweep),
+            tag("div.pair", maps.plan(snapshot, event), maps.slowness(snapshot, event, period_s)),
+            tag("div.lists", traces.aligned(snapshot, event, period_s)),
+        )
     others_hz = [hz for hz in snapshot.carriers_hz if hz in used_hz and hz != snapshot.carrier_hz]
     if others := [traces.stations(snapshot.on([hz]), [event], period_s) for hz in others_hz]:
         yield tag("div.pair", others)
