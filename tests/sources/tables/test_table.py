@@ -96,7 +96,7 @@ def test_an_accent_is_one_name_however_it_is_composed(saved):
         (CLEAN.replace("doppler_hz", "doppler"), "line 1: .* one of doppler_hz.* 'doppler' so"),
         (CLEAN.replace("lon", "x"), "line 1: the header needs both 'lat' and 'lon'"),
         (CLEAN.replace("station", "name"), "line 2: .* needs a 'station' column"),
-        (CLEAN.replace("lat,", "unix,"), "line 1: two columns"),
+        (CLEAN.replace("lat,", "timestamp,"), "line 1: two columns"),
         (CLEAN + HEADER.replace("lat,lon", "lon,lat"), "line 5: the columns change"),
         (HEADER, "no observations"),
         (CLEAN.replace("time,", "date,Elapsed time,"), "line 1: the column 'Elapsed time'"),
@@ -155,6 +155,18 @@ def test_a_number_that_is_cut_short_is_no_value(saved, caplog):
         ("date,hour,min,AM/PM", "2020-12-10,12,30,AM", {}),
         ("time,utc", "2020-12-09 19:30,2020-12-10 00:30", {}),
         ("time,year,hour", "2020-12-10T00:30,2020,0", {}),
+        ("time,time_utc", "2020-12-09 19:30,2020-12-10 00:30", {}),
+        ("UTC time,timestamp", "2020-12-10 00:30,2020-12-09 19:30", {"timezone": "UTC-5"}),
+        ("date,time,tz,time_gmt", "2020-12-09,19:30,-05:00,2020-12-10 00:30", {}),
+        ("date,time,date_utc,time_utc", "2020-12-09,19:30,2020-12-10,00:30", {}),
+        ("time,unix", "2020-12-09 19:30,1607560200", {}),
+        ("mjd", "59193.0208333", {"timezone": "UTC-5"}),
+        ("Time (MJD)", "59193.02083", {}),
+        ("Julian Date", "2459193.520833", {}),
+        ("mjd,ut", "59193,00:30", {}),
+        ("mjd,hour,minute", "59193,0,30", {}),
+        ("time,mjd", "2020-12-10 00:30,59193", {}),
+        ("year,month,day,hhmm", "2020,12,10,30", {}),
         ("Time (UTC-5)", "2020-12-09 19:30", {}),
         ("Time (EST)", "2020-12-09 19:30", {"timezone": "America/New_York"}),
         ("Time (EST),UTC", "2020-12-09 19:30,2020-12-10 00:30", {}),
@@ -392,3 +404,31 @@ def test_a_damaged_table_is_read_or_refused(saved, text, spoil):
     for row in read_or_refused(saved(spoil(text.encode()))):
         assert math.isfinite(row.value + row.time_s)
         assert abs(row.lat_deg) <= 90
+
+
+def dated(path, title, clocks):
+    lines = (f"20201210,{clock},a,43,-73,0.1\n" for clock in clocks.split())
+    path.write_text(f"date,{title},station,lat,lon,doppler_hz\n" + "".join(lines))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("title", "clocks", "minutes"),
+    [
+        ("time", "0 5 30 130 1500", [0, 5, 30, 90, 900]),
+        ("time", "30 1500 13000", [0.5, 15, 90]),
+        ("time", "0030 0130 013", [30, 90]),
+        ("time", "01 13", [60, 780]),
+        ("hhmm", "5 30", [5, 30]),
+        ("hhmmss", "1500", [15]),
+    ],
+)
+def test_a_clock_that_has_lost_its_zeros(tmp_path, title, clocks, minutes):
+    found = rows(dated(tmp_path / "t.csv", title, clocks))
+    assert [row.time_s % 86400 / 60 for row in found] == minutes
+
+
+@pytest.mark.parametrize("clocks", ["1 2 23", "30 60 90 120 130 140", "0 1800 3600 7200 10800"])
+def test_a_count_of_hours_minutes_or_seconds_is_no_clock(tmp_path, clocks):
+    with pytest.raises(InputError, match="may count hours, minutes or seconds"):
+        rows(dated(tmp_path / "t.csv", "time", clocks))

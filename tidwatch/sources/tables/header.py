@@ -11,6 +11,7 @@ from tidwatch.stream.quantity import quantities
 
 CALENDAR = ("year", "month", "day", "doy", "hour", "minute", "second")
 
+_OF_A_TIME = ("time", "date", "half", *CALENDAR)
 _DELIMITERS = ",;\t| "
 _ALIASES = {
     "time": "timestamp datetime date_time utc ut time_s unix unix_time unix_s epoch",
@@ -36,6 +37,7 @@ _FALLBACKS = {
     **{"lat": "lat(itude)?_(deg_)?[ns]", "lon": "lon(g|gitude)?_(deg_)?[ew]"},
     **{"north": "n_?s|lat_(dir|hem[a-z]*)", "east": "e_?w|lon_(dir|hem[a-z]*)"},
     "half": "am_?pm",
+    "julian": "((time|date)_)?m?jd|(modified_)?julian_date",
     "frequency": r"((rx|tx|carrier)_)?(carrier|f|freq|frequency)(_[km]?hz)?",
     "band": "band",
     "position": r"(rx_|receiver_)?(grid(_?square)?|(qth_|grid_)?locator|maidenhead|qth|position)",
@@ -49,6 +51,7 @@ _FALLBACKS = {
     **{"hour": "hours?|hr|hh", "minute": "minutes?|min|mn|mi|mm", "second": "seconds?|sec|ss"},
 }
 _NAMES = {each: name for name, others in _ALIASES.items() for each in (name, *others.split())}
+_IN_UTC = re.compile(r"(^|_)(utc?|gmt|z|zulu|unix)(_|$)")
 _WHEN = r"(?P<what>date|(?:date[_ ]?)?time(?:[_ ]?stamp)?)"
 _ZONE = (
     r"(?P<zone>local|lt|(?!utc?\b|gmt\b)[a-z]{2,3}t|msk|(?:utc|gmt)? ?[+-] ?[\d:]{1,5}|\w+/[\w/]+)"
@@ -80,7 +83,7 @@ class Header:
             cls(number, delimiter, names(cells), tuple(map(str.strip, cells)))
             for number, line in enumerate(start.split("\n"), 1)
             if not line.lstrip().startswith(("{", "["))
-            and re.search("time|ut|date|unix|epoch|gmt|year|yr|yyyy", _folded(line))
+            and re.search("time|ut|date|unix|epoch|gmt|year|yr|yyyy|jd|julian", _folded(line))
             for delimiter in _DELIMITERS
             for cells in split([line.lstrip("# ") if delimiter == " " else line], delimiter, False)
         )
@@ -95,7 +98,7 @@ class Header:
         many = len(self.stations()) >= _FEWEST_STATIONS or any(
             q for _, q in self.stations().values()
         )
-        return not known.isdisjoint(("time", "date", "year")) and (named or many)
+        return not known.isdisjoint(("time", "date", "year", "julian")) and (named or many)
 
     def stations(self) -> dict[int, tuple[str, str | None]]:
         """Return the station and any quantity of each column, if the table has one for each."""
@@ -116,7 +119,7 @@ class Header:
         for cell in own:
             if found := _zoned(cell):
                 return found["zone"]
-            if re.search(r"(^|_)(utc?|gmt|z|zulu)(_|$)", _words(cell)):
+            if _IN_UTC.search(_words(cell)):
                 return "UTC"
         return None
 
@@ -139,14 +142,9 @@ class Header:
         return {name: index for index, name in enumerate(self.columns) if name}
 
 
-def names(cells: Sequence[str]) -> tuple[str, ...]:
-    """Return what each cell of a header means, whatever its case, spaces and brackets."""
+def _meanings(cells: Sequence[str]) -> tuple[str, ...]:
     bare = [re.sub("_(utc?|deg|degrees)$", "", _words(cell)) for cell in cells]
     meant = [name if name in quantities() else _NAMES.get(name, "") for name in bare]
-    if {"time", "utc"} <= {*map(_words, cells)}:  # Then the first is local.
-        meant = [
-            "" if _words(cell) == "time" else name for cell, name in zip(cells, meant, strict=True)
-        ]
     for name, pattern in _FALLBACKS.items():
         fitting = (
             at for at, cell in enumerate(bare) if not meant[at] and re.fullmatch(pattern, cell)
@@ -159,6 +157,25 @@ def names(cells: Sequence[str]) -> tuple[str, ...]:
         if found and not meant[at] and "time" not in meant and name not in meant:
             meant[at] = name
     return tuple(meant)
+
+
+def names(cells: Sequence[str]) -> tuple[str, ...]:
+    """Return what each cell of a header means, whatever its case, spaces and brackets.
+
+    Beside a time in UTC another is local, and so are the date and zone that go with that.
+    """
+    meant = _meanings(cells)
+    in_utc = [bool(_IN_UTC.search(_words(cell))) for cell in cells]
+    if not any(name == "time" and not own for name, own in zip(meant, in_utc, strict=True)):
+        return meant
+    kept = _meanings(
+        [
+            "" if name == "zone" or (name in _OF_A_TIME and not own) else cell
+            for cell, name, own in zip(cells, meant, in_utc, strict=True)
+        ]
+    )
+    has_utc = any(name == "time" and own for name, own in zip(kept, in_utc, strict=True))
+    return kept if has_utc else meant
 
 
 def _folded(text: str) -> str:

@@ -21,6 +21,7 @@ _CLOCK = re.compile(
     r"(?:^|(?<=[\st_,]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(z|utc?|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?=\s|$)"
 )
+COLONLESS = re.compile(r"[0-9]{1,6}")
 _ABBREVIATION = re.compile(r"(?<=[\d ])(?!gmt|oct|sat|sept|ut)([a-z]{2,3}t|msk)$", re.IGNORECASE)
 _LONGEST = 100  # Characters of a time or a number.
 _STEP_BACK_S = 600.0  # More than a computer's clock is ever corrected by while it logs.
@@ -90,6 +91,40 @@ def plain_times_s(texts: Sequence[str], zone: Callable[[], tzinfo | None]) -> Fl
         except ValueError:
             return None
     return times_s if ((earliest_s <= times_s) & (times_s <= LATEST_S)).all() else None
+
+
+def julian_s(text: str) -> float:
+    """Read a Julian Date or a modified one, as a whole second if its digits allow that."""
+    if not (found := re.fullmatch(r"(24)?\d{5}(?:[.,](\d{0,20}))?", text.strip())):
+        raise ValueError(f"{text[:40]!r} is no Julian Date, nor a modified one")
+    seconds = 86400 * (float(found[0].replace(",", ".")) - (2_440_587.5 if found[1] else 40_587))
+    if not 0 <= seconds <= LATEST_S:
+        raise ValueError(f"the Julian Date {found[0]} is not between 1970 and 2096")
+    is_whole = abs(seconds - round(seconds)) <= 43200 / 10 ** len(found[2] or "")
+    return round(seconds, 0 if is_whole else 3)
+
+
+def clock_digits(cells: Iterable[str], title: str) -> int:
+    """Return the width that times such as 30 and 130 have lost zeros from, or 0 if they have not.
+
+    Only the whole column can tell HHMM from HHMMSS, and those from a count of minutes.
+    """
+    clocks = {cell for cell in cells if COLONLESS.fullmatch(cell)}
+    lengths = {len(each) for each in clocks}
+    named = re.search("(?i)hhmm(ss)?", title)
+    width = len(named[0]) if named else 6 if max(lengths, default=0) > 4 else 4
+    if lengths <= {width} or any(len(each) > 3 and each[0] == "0" for each in clocks):
+        return 0
+    if lengths == {2} and max(clocks) < "24" and not named:  # ISO 8601's whole hours.
+        return 0
+    valid = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}|240+")
+    fits = max(lengths) <= width and all(valid.fullmatch(each.zfill(width)) for each in clocks)
+    if not (fits and (named or max(lengths) > 2)):
+        raise AmbiguityError(
+            f"the numbers under {title!r} may count hours, minutes or seconds: write them like "
+            "00:30, or name the column 'hhmm', 'hhmmss' or 'hour'"
+        )
+    return width
 
 
 def is_time_of_day(text: str) -> bool:

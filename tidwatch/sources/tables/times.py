@@ -24,7 +24,7 @@ _LOCAL = re.compile(
 
 
 class Times:
-    """`rows` goes through the table again, which only an ambiguous date makes necessary."""
+    """`rows` goes through the table again, which only an ambiguous date or clock needs."""
 
     def __init__(
         self, source: Recording, header: Header, rows: Callable[[], Iterable[list[str]]]
@@ -32,9 +32,11 @@ class Times:
         self._source, self._stated, self._at = source, header.zone, header.indices()
         self._when = [self._at[name] for name in ("date", "time") if name in self._at]
         self._has_parts = not self._at.keys().isdisjoint(CALENDAR)
+        self._is_dated = not self._at.keys().isdisjoint(("date", "year"))
         self._days: dict[str, parsing.Days] = {}
         self._numbers = parsing.Numbers()
         day_first = cache(lambda: parsing.day_comes_first(map(self._joined, rows())))
+        self._digits = cache(partial(_clock_digits, header, rows))
         # Times repeat from row to row, and are slow to read.
         self._read = lru_cache(4096)(
             lambda text, zone: parsing.time_s(text, day_first, partial(self._zone, zone))
@@ -51,9 +53,11 @@ class Times:
 
     def column(self, block: Block) -> Floats:
         """Return the times of many rows. It raises `ValueError` if they must be read in turn."""
-        others = [self._at[name] for name in (*CALENDAR, "half", "zone") if name in self._at]
+        others = [
+            self._at[name] for name in (*CALENDAR, "half", "zone", "julian") if name in self._at
+        ]
         zone = partial(self._zone, "")
-        if len(self._when) == 1 and not others:  # The usual case, in which a cell is the text.
+        if len(self._when) == 1 and others in ([], [self._at.get("julian")]):  # The usual case.
             texts, which = distinct(block.columns[self._when[0]])
             if (times_s := parsing.plain_times_s(texts, zone)) is not None:
                 return times_s[which]
@@ -68,6 +72,11 @@ class Times:
 
     def _text(self, cells: Cells) -> str:
         text = self._joined(cells)
+        if "julian" in self._at and not self._is_dated and (not self._when or _is_undated(text)):
+            moment = utc.iso(parsing.julian_s(cells[self._at["julian"]]), milliseconds=True)
+            if not (text or "hour" in self._at):
+                return moment
+            text = f"{moment[:10]} {text}".strip()
         return self._completed(text, cells) if self._has_parts else text
 
     def _zone_cell(self, cells: Cells) -> str:
@@ -75,13 +84,20 @@ class Times:
 
     def _joined(self, cells: Cells) -> str:
         parts = [cells[index].strip() for index in self._when]
-        if parts[1:]:  # A spreadsheet gives a date its midnight, and a clock may have no colons.
+        if "time" in self._at and (self._is_dated or "julian" in self._at):
+            parts[-1] = self._with_colons(parts[-1])
+        if parts[1:]:  # A spreadsheet gives a date its midnight.
             parts[0] = re.sub(r"[ T]00:00(:00)?$", "", parts[0])
-            parts[1] = re.sub(r"^([0-2]\d)([0-5]\d)([0-5]\d)?$", r"\1:\2:\3", parts[1]).rstrip(":")
             parts[0] = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", parts[0])
         if "half" in self._at:
             parts.append(cells[self._at["half"]].strip())
         return " ".join(parts)
+
+    def _with_colons(self, clock: str) -> str:
+        if not parsing.COLONLESS.fullmatch(clock):
+            return clock
+        padded = clock.zfill(self._digits()) if len(clock) < 6 else clock
+        return re.sub(r"^([0-2]\d)([0-5]\d)([0-5]\d)?$", r"\1:\2:\3", padded).rstrip(":")
 
     def _completed(self, text: str, cells: Cells) -> str:
         """Add what the columns of year to second say, where there is no date or no time of day."""
@@ -142,6 +158,11 @@ class Times:
                 f"{self._source.path}: times are taken as UTC; for {self._hint!r}, give --timezone"
             )
         return self._source.zone
+
+
+def _clock_digits(header: Header, rows: Callable[[], Iterable[list[str]]]) -> int:
+    at = header.columns.index("time")
+    return parsing.clock_digits((cells[at].strip() for cells in rows()), header.cells[at])
 
 
 def _is_undated(text: str) -> bool:
