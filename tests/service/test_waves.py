@@ -34,7 +34,9 @@ def test_a_replay_tells_of_one_wave_everywhere(tidwatch, tmp_path, mosquitto, in
     for name, rows in (("wgy", night()), ("far", downstream())):
         write_table(tmp_path / f"{name}.csv", rows)
         tables += f'[[source]]\npath = "{name}.csv"\narray = "{name}"\n[[array]]\nname = "{name}"\n'
-    (tmp_path / "kp.csv").write_text("time,kp\n2020-12-09T21:00Z,1\n2020-12-10T00:00Z,4\n")
+    (tmp_path / "kp.csv").write_text(
+        "time,kp\n2020-12-09T18:00Z,1\n2020-12-09T21:00Z,4\n2020-12-10T00:00Z,4\n"
+    )
     (tmp_path / "winds.csv").write_text("time,east_m_s,north_m_s\n2020-12-10T01:00Z,0,50\n")
     (config := tmp_path / "a.toml").write_text(
         f'activity = "kp.csv"\nwinds = "winds.csv"\n{tables}'

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tidwatch.errors import InputError
-from tidwatch.service import archive
+from tidwatch.service import archive, workers
 from tidwatch.service.coverage import Coverage
 from tidwatch.service.options import Options
 from tidwatch.service.replay import Inputs
 from tidwatch.service.serve import Outcome, serve
+from tidwatch.stream.feed import Feed
 from tidwatch.stream.records import Event, Record
 from tidwatch.views import summary, terminal
 
@@ -38,10 +39,13 @@ def replay(
 ) -> Findings:
     """Replay the inputs, here or on Dask, and save the summary if it is asked for."""
     coverage = Coverage(inputs.feeds, inputs.arrays)
-    feeds, arrays = coverage.feeds, inputs.arrays
+    feeds: Sequence[Feed] = coverage.feeds
+    arrays = inputs.arrays
     with ExitStack() as stack:
+        if not (on_dask := options.workers or options.scheduler):
+            feeds = stack.enter_context(workers.tracked(feeds, arrays))
         reached = stack.enter_context(terminal.progress("Detecting", feeds))
-        if options.workers or options.scheduler:
+        if on_dask:
             client = stack.enter_context(archive.cluster(options.workers, options.scheduler))
             feed, arrays = archive.reprocessed(client, inputs, feeds)
             feeds = [feed]

@@ -29,7 +29,7 @@ class GroundWaveCanceller:
         self._count = 0
         self._level = np.zeros(1)
         self._share = self._over_rest_db = 0.0
-        self._mean_hz = self._wander_hz = np.zeros(2)  # Of the ground wave, and of what is left.
+        self._mean_hz, self._wander_hz = [0.0, 0.0], [0.0, 0.0]  # Of the tone, and of what is left.
 
     def subtract(
         self, around: Sequence[Spectrum], now: Spectrum, power: Floats, noise: float, trust: Floats
@@ -44,8 +44,8 @@ class GroundWaveCanceller:
         if len(around) < 3 or max(power[peak] / noise, math.expm1(self._level[peak])) < _TONE_SNR:
             return None
         ground, share = tracking.steady_tone(
-            np.array([spectrum.amplitudes[peak] for spectrum in around]),
-            np.array([spectrum.time_s - now.time_s for spectrum in around]),
+            [spectrum.amplitudes.item(peak) for spectrum in around],
+            [spectrum.time_s - now.time_s for spectrum in around],
             float(now.offsets_hz[peak]),
             now.window_s,
         )
@@ -55,20 +55,21 @@ class GroundWaveCanceller:
         near, rest = slice(max(0, peak - _REACH_BINS), peak + _REACH_BINS + 1), power.copy()
         shape = tracking.hann_response(now.offsets_hz[near] - ground.offset_hz, now.window_s)
         rest[near] = np.abs(now.amplitudes[near] - ground.amplitude * shape) ** 2
-        if not self._stands_out(ground, now, rest + noise, weight):
+        if not self._stands_out(ground, now, rest, noise, weight):
             return None
         power[near] = rest[near]
         return ground
 
     def _stands_out(
-        self, ground: tracking.GroundWave, now: Spectrum, rest: Floats, weight: float
+        self, ground: tracking.GroundWave, now: Spectrum, rest: Floats, noise: float, weight: float
     ) -> bool:
-        over_rest_db = 10 * float(np.log10(abs(ground.amplitude) ** 2 / rest.max()))
+        at = int(rest.argmax())
+        over_rest_db = 10 * math.log10(abs(ground.amplitude) ** 2 / (rest.item(at) + noise))
         self._over_rest_db += (over_rest_db - self._over_rest_db) * weight
-        both_hz = np.array([ground.offset_hz, now.offsets_hz[rest.argmax()]])
-        self._mean_hz = self._mean_hz + (both_hz - self._mean_hz) * weight
         farthest_hz = _FARTHEST_STEPS * tracking.typical_step_hz(now.carrier_hz)
-        away_hz = np.minimum(np.abs(both_hz - self._mean_hz), farthest_hz)
-        self._wander_hz = self._wander_hz + (away_hz - self._wander_hz) * weight
-        own_hz, rest_hz = self._wander_hz.tolist()
+        for which, offset_hz in enumerate((ground.offset_hz, now.offsets_hz.item(at))):
+            self._mean_hz[which] += (offset_hz - self._mean_hz[which]) * weight
+            away_hz = min(abs(offset_hz - self._mean_hz[which]), farthest_hz)
+            self._wander_hz[which] += (away_hz - self._wander_hz[which]) * weight
+        own_hz, rest_hz = self._wander_hz
         return own_hz < max(_STILL_HZ, rest_hz / _STEADIER_BY) or self._over_rest_db > _DOMINANT_DB

@@ -2,12 +2,13 @@
 
 from collections import deque
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
 from tidwatch.operators.doppler.ground_wave import MEMORY, MIN_SNR
 from tidwatch.science.doppler import tracking
-from tidwatch.science.types import Floats, Indices
+from tidwatch.science.types import Floats
 from tidwatch.stream.records import Spectrum
 
 LAG = 3  # Spectra that the search sees before it decides. Each adds a hop of delay.
@@ -22,7 +23,8 @@ _WEAK_SNR, _WEAK_PATH_SNR = 10 ** (4 / 10), 10 ** (8.5 / 10)
 class _Step:
     power: Floats
     noise: float
-    predecessors: Indices
+    strongest: float
+    scores_before: Floats
 
 
 class Line:
@@ -38,7 +40,7 @@ class Line:
         self._scores: Floats | None = None
         self._snrs: deque[float] = deque([0.0] * LAG, maxlen=LAG)
         self._count = MEMORY if on_trial else 0
-        self._power = self._spread_hz = 0.0
+        self._power = self._spread_hz = self._cost_per_bin = 0.0
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -46,27 +48,26 @@ class Line:
     def extend(self, spectrum: Spectrum, power: Floats, noise: float, trust: Floats) -> None:
         """Take a spectrum's `power`, and how far to `trust` each bin."""
         bin_hz = float(spectrum.offsets_hz[1] - spectrum.offsets_hz[0])
-        scores, predecessors = tracking.best_predecessors(
-            np.zeros(len(power)) if self._scores is None else self._scores,
-            bin_hz / tracking.typical_step_hz(spectrum.carrier_hz),
-        )
-        evidence = trust * np.log1p(power / (3 * noise + power.max() / _DYNAMIC_RANGE))
-        self._scores = scores - scores.max() + evidence
-        self._steps.append(_Step(power, noise, predecessors))
+        self._cost_per_bin = bin_hz / tracking.typical_step_hz(spectrum.carrier_hz)
+        before = np.zeros(len(power)) if self._scores is None else self._scores
+        scores, strongest = tracking.best_arrivals(before, self._cost_per_bin), float(power.max())
+        evidence = trust * np.log1p(power / (3 * noise + strongest / _DYNAMIC_RANGE))
+        self._scores = scores - scores[0] + evidence
+        self._steps.append(_Step(power, noise, strongest, before))
 
     def read(self, spectrum: Spectrum, leak: float = 0.0) -> tracking.Peak | None:
         """Return the line in the oldest unread spectrum, or None in a fade or below a `leak`."""
         assert self._scores is not None
         step, at, snrs = self._steps.popleft(), int(self._scores.argmax()), list(self._snrs)
         for later in reversed(self._steps):
-            snrs.append(later.power[at] / later.noise)
-            at = int(later.predecessors[at])
-        self._snrs.append(snr := step.power[at] / step.noise)
+            snrs.append(later.power.item(at) / later.noise)
+            at = tracking.predecessor(later.scores_before, self._cost_per_bin, at)
+        self._snrs.append(snr := step.power.item(at) / step.noise)
         self._count += 1
         self.path_hz, weight = float(spectrum.offsets_hz[at]), 1 / min(self._count, MEMORY)
-        strong_path = np.minimum([snr, *snrs], 2 * MIN_SNR).mean() > _WEAK_PATH_SNR
+        strong_path = fmean([min(each, 2 * MIN_SNR) for each in (snr, *snrs)]) > _WEAK_PATH_SNR
         least = (_WEAK_SNR if strong_path else MIN_SNR) * step.noise + leak
-        peak = self._peak(step.power, spectrum, at) if step.power.max() > least else None
+        peak = self._peak(step.power, spectrum, at) if step.strongest > least else None
         seen = peak is not None and peak.power > least
         self.share += (seen - self.share) * weight
         if not (peak and seen and self.is_lasting):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -77,10 +78,10 @@ class Spectra(Operator):
             self._blocks, self._first = [held], start
             self._hop += 1
             offsets_hz = self._transform.offsets_hz
-            to_centre = np.exp(2j * np.pi * offsets_hz * (middle - start) / rate_hz)
+            to_centre = self._transform.turns(round((middle - start) / rate_hz, 6))
             channels = np.ascontiguousarray(held[:length].T)
             for carrier_hz, channel in zip(self._carriers_hz, channels, strict=True):
-                amplitudes = (self._transform(channel) * to_centre).astype(np.complex64)
+                amplitudes = self._transform(channel) * to_centre
                 yield Spectrum(carrier_hz, time_s, length / rate_hz, offsets_hz, amplitudes)
 
 
@@ -93,6 +94,7 @@ class _Transform:
         reach = min(int(half_width_hz * size / rate_hz), (size - 1) // 2)
         self._bins = np.arange(-reach, reach + 1)
         self.offsets_hz = self._bins * rate_hz / size
+        self.turns = lru_cache(maxsize=4)(self._turns)
         window = np.hanning(self.length + 2)[1:-1]
         self._window = (window / window.sum()).astype(np.float32)
         self._input = pyfftw.zeros_aligned(size, np.complex64)
@@ -100,6 +102,10 @@ class _Transform:
         self._fft = pyfftw.FFTW(
             self._input, pyfftw.empty_aligned(size, np.complex64), flags=["FFTW_ESTIMATE"]
         )
+
+    def _turns(self, later_s: float) -> Complexes:
+        """Return what refers the phases to a later time. At most rates only a few recur."""
+        return np.asarray(np.exp(2j * np.pi * later_s * self.offsets_hz), np.complex64)
 
     def __call__(self, channel: Complexes) -> Complexes:
         size = np.abs(channel)

@@ -79,12 +79,13 @@ class Track(Operator):
         offsets_hz, step_hz = spectrum.offsets_hz, tracking.typical_step_hz(spectrum.carrier_hz)
         # Another station on the channel must be much stronger to win the path.
         range_hz = _RANGE_STEPS * step_hz
-        away = np.abs(offsets_hz - self._usual_hz) / range_hz
-        trust = 1 - _STRANGER_DISCOUNT * np.minimum(np.maximum(away - 1, 0), 1)
+        away_hz = np.abs(offsets_hz - self._usual_hz)
+        trust = 1 + _STRANGER_DISCOUNT - away_hz * (_STRANGER_DISCOUNT / range_hz)
+        trust = np.minimum(np.maximum(trust, 1 - _STRANGER_DISCOUNT), 1)
         ground = self._canceller.subtract(self._spectra, spectrum, power, noise, trust)
         if ground:  # Power far from the ground wave is a sideband or a co-channel station.
-            far = np.minimum(away, np.abs(offsets_hz - ground.offset_hz) / range_hz) > 2
-            power[far] = np.minimum(power[far], noise)
+            far = np.minimum(away_hz, np.abs(offsets_hz - ground.offset_hz)) > 2 * range_hz
+            np.minimum(power, noise, out=power, where=far)
         self._strongest.extend(spectrum, power, noise, trust)
         self._modes.extend(spectrum, power, noise, trust)
         self._steps.append(_Step(spectrum, noise, ground))
