@@ -18,6 +18,7 @@ SAMPLES_PER_PERIOD = 3.3  # With fewer, a band holds only the corners of the int
 
 _SLOWEST_IN_PARTS_M_S = 350.0  # Quick periods are slower than this, so wide parts skip them.
 _LEAST_EVIDENCE = 4.0  # Standard deviations of the mean correlation; less is not worth a fit.
+_ENOUGH_CORRELATION = 0.72  # Where samples are too few for that. No less is then significant.
 _LEAVING_OUT_TRIALS = 100.0  # A penalty, as leaving out the worst station flatters noise too.
 
 
@@ -64,7 +65,7 @@ class Band:
     def is_promising(self, pool: Pool, window: int) -> bool:
         """Return whether some slowness correlates well enough to be worth a fit."""
         dof = significance.red_degrees_of_freedom(self.period, window)
-        least = min(_LEAST_EVIDENCE / math.sqrt(dof * pool.heard.sum()), 0.55)
+        least = min(_LEAST_EVIDENCE / math.sqrt(dof * pool.heard.sum()), _ENOUGH_CORRELATION)
         curves = pool.pairs.curves
         if curves.max(axis=1).sum() < least * len(curves):  # No wave does better, and it is quick.
             return False

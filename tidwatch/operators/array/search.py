@@ -22,7 +22,8 @@ _REPORTED_WINDOW = 2  # Steadier than the shortest, and quicker than the long on
 # A few cycles show little of a wave, and real noise comes in bursts that are not Gaussian.
 _SHORT_WINDOW_TRIALS = 10.0
 # Most TIDs have periods of half an hour to an hour, so those get more of the false alarms allowed.
-_COMMONEST_S, _COMMONEST_TRIALS = (1800.0, 3600.0), 0.08
+# Their long windows then give about as many as all the rest: see benchmarks.real_noise.
+_COMMONEST_S, _COMMONEST_TRIALS = (1800.0, 3600.0), 0.06
 
 
 class Search(Operator):
