@@ -123,5 +123,5 @@ def test_a_restart_keeps_carriers_apart(tmp_path, monkeypatch, named, labels_hz)
     later = (replace(ROW, time_s=START_S + 30, carrier_hz=hz) for hz in (5e6, 10e6))
     with Store(tmp_path / "a.db") as store:
         store.append([ROW, *later])
-        resumed([Array(name="wwv", carrier_hz=named)], store, None, Surroundings())
+        resumed([Array(name="wwv", carrier_hz=named)], store, None, Surroundings())[0].run([])
     assert [row.carrier_hz for row in seen] == labels_hz

@@ -35,11 +35,11 @@ def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
     return np.asarray(filtered)
 
 
-def band_pass_from_past(traces: Floats, present: Mask, period: float) -> Floats:
+def band_pass_from_past(traces: Floats, present: Mask, period: float, centre: float) -> Floats:
     """Filter traces as if each had begun earlier, with the sinusoid and trend that it begins with.
 
     A filter's start is alike at all stations, and would draw a short record's lags to zero. The
-    result starts `_SETTLING_PERIODS` before the traces do.
+    band lies around `centre`. The result starts `_SETTLING_PERIODS` before the traces do.
     """
     lead = round(_SETTLING_PERIODS * period)
     times = np.arange(-lead, min(round(2 * period), traces.shape[-1])) / period
@@ -50,7 +50,7 @@ def band_pass_from_past(traces: Floats, present: Mask, period: float) -> Floats:
         if len(at := np.flatnonzero(present[row][: len(times) - lead])) > period:
             past[row] = terms[:lead] @ np.linalg.lstsq(terms[lead + at], traces[row][at])[0]
             known[row] = True
-    return band_pass(np.append(past, traces, -1), np.append(known, present, -1), round(period))
+    return band_pass(np.append(past, traces, -1), np.append(known, present, -1), round(centre))
 
 
 def root_mean_squares(filtered: Floats) -> Floats:

@@ -23,6 +23,8 @@ _MODEL_MISFIT = 0.03  # Gaps and edges cost this much, so a closer fit proves no
 _EDGE_MISFIT = 5e-5  # A record's edges bend the lags of the cleanest wave by as much as this does.
 _STIRRED_OVER_BACKGROUND = 2.0  # Nearer to 1, the background's own scatter would hold alerts back.
 _FLAWLESS_CORRELATION = 0.95  # Above this, what is unshared may be only gaps and edges.
+_WHITER_CENTRE = 0.8  # Of the period. Red noise lies mostly on a wave's slower side.
+_MOST_WEIGHT = 1.5  # Against the median station's. A still one may just not see the wave.
 _ERROR_SCALE = 1.08  # For gaps and for the choice of window; measured in the scorecard.
 
 
@@ -84,10 +86,12 @@ def measure(
     length = max(end - round(first + bands.delay(period) - period / 4), round(period))
     length = min(length, round(MOST_PERIODS * period), end)
     values, present = np.array([w.values for w in windows]), np.array([w.present for w in windows])
-    if first < period / 2:
-        whole = bands.band_pass_from_past(values, present, period)
-    else:
-        whole = bands.band_pass(values, present, round(period))
+    whole, whitened = (
+        bands.band_pass_from_past(values, present, period, centre)
+        if first < period / 2
+        else bands.band_pass(values, present, round(centre))
+        for centre in (period, _WHITER_CENTRE * period)
+    )
     past = whole.shape[-1] - values.shape[-1]
     filtered = whole[..., : past + end]
     grid, reach = planewave.search_space(
@@ -102,7 +106,10 @@ def measure(
     own, lags = filtered[pool.carriers[0], used], measured.lags(wave.peak.slowness_s_m)[used]
     dof = min(dof, significance.residual_degrees_of_freedom(own, lags, length))
     dof *= pool.looks(filtered[..., -length:], period, wave.peak.correlation)
-    peak, ambiguous = _among_aliases(wave, slowness_s_m, grid, period, len(used) - 1, dof)
+    weighted = _weighted(pool, whitened[..., : past + end], length, wave.left_out)
+    starts_s_m = slowness_s_m, wave.peak.slowness_s_m
+    best, ambiguous = _among_aliases(weighted, starts_s_m, grid, period, len(used) - 1, dof)
+    peak = replace(wave.pairs.climb(best.slowness_s_m), slowness_s_m=best.slowness_s_m)
 
     residual = max((len(used) - 1) * dof - 2, 1)
     noise = (1 - peak.correlation + _EDGE_MISFIT) * (len(used) - 1) / residual
@@ -183,16 +190,27 @@ def _stirred(filtered: Floats, length: int, period: float, correlation: float) -
     return bool(1 - correlation > _STIRRED_OVER_BACKGROUND * background)
 
 
+def _weighted(pool: Pool, filtered: Floats, length: int, left_out: int | None) -> beam.Pairs:
+    """Return correlations in which a restless station counts for less, as it is mostly noise."""
+    pairs = replace(pool.pairs, curves=pool.curves_in(filtered, length))
+    pairs = pairs if left_out is None else pairs.without(left_out)
+    recent = filtered[pool.carriers[0], :, -length:]
+    sizes = np.sqrt((recent**2).sum(axis=1) / np.maximum(np.count_nonzero(recent, axis=1), 1))
+    usual = float(np.median(sizes[sizes > 0]))
+    shares = usual / np.maximum(np.where(sizes, sizes, usual), usual / _MOST_WEIGHT)
+    weights = shares[pairs.later] * shares[pairs.earlier]
+    return replace(pairs, curves=pairs.curves * (weights / weights.mean())[:, None])
+
+
 def _among_aliases(
-    wave: planewave.PlaneWave,
-    before_s_m: Floats,
+    pairs: beam.Pairs,
+    starts_s_m: Sequence[Floats],
     grid: Floats,
     period: float,
     others: int,
     dof: float,
 ) -> tuple[beam.Peak, bool]:
     """Choose between peaks that lie whole periods apart, and say whether a rival stands."""
-    pairs = wave.pairs
     # Three stations fit every alias. Only a packet's edges tell them apart, however long it is.
     weight = min(others * dof - 2, _EDGE_DOF if others == 2 else math.inf)
 
@@ -208,8 +226,8 @@ def _among_aliases(
         odds = (1 + cells) * planewave.rarity(pairs, peak.slowness_s_m, period)
         return weight * math.log(misfit) + 2 * math.log(odds)
 
-    peaks = [pairs.climb(before_s_m), wave.peak, pairs.climb(np.zeros(2))]
-    elsewhere = grid[apart(grid, wave.peak) > 0.7 * period]
+    peaks = [pairs.climb(start_s_m) for start_s_m in (np.zeros(2), *starts_s_m)]
+    elsewhere = grid[apart(grid, peaks[-1]) > 0.7 * period]
     if len(elsewhere):
         peaks.append(pairs.climb(elsewhere[pairs.at(elsewhere).sum(axis=1).argmax()]))
     best = min(peaks, key=cost)
