@@ -18,6 +18,7 @@ from tidwatch.stream.records import (
     Observation,
     Sensitivity,
     Slowness,
+    WaveState,
 )
 
 NAME = "x'); DROP TABLE log; --\"\\ é"
@@ -30,6 +31,7 @@ RECORDS = [
     Health(Subject(Part.SOURCE, NAME), 5.0, "ok", None, {"gaps": 1.0}),
     Candidate(NAME, 6.0, replace(EVENT, kind="candidate", details={"rejected_because": NAME})),
     Sensitivity(NAME, 7.0, 1.0, 720.0, 0.1, (150.0, 500.0), 5e6, 4),
+    WaveState(replace(EVENT, id="wave", details={"events": [NAME]})),
 ]
 
 
@@ -46,7 +48,7 @@ def test_every_kind_comes_back_whole_and_a_repeat_is_kept_once(store):
     assert store.unread("reader", STORED, 100) == (RECORDS, len(RECORDS))
 
 
-@pytest.mark.parametrize("record", [each for each in RECORDS if each.array == NAME])
+@pytest.mark.parametrize("record", [each for each in RECORDS if getattr(each, "array", "") == NAME])
 def test_every_kind_is_found_under_its_array(store, record):
     store.append([record, replace(record, array=record.array + "2")])
     assert store.between(type(record), 0, 1e10, array=record.array) == [record]
@@ -79,7 +81,7 @@ def test_pruning_spares_what_is_owed_and_the_last_state_of_events(store):
     assert store.unread("new", STORED, 100)[0] == everything[2:]
     store.advance("slow", len(everything))
     store.prune(EVENT.time_s + 3600, ["slow"])
-    assert store.unread("new", STORED, 100)[0] == [RECORDS[4], ended]
+    assert store.unread("new", STORED, 100)[0] == [RECORDS[4], RECORDS[-1], ended]
 
 
 def test_a_store_has_one_writer_and_any_number_of_readers(tmp_path):
@@ -120,3 +122,17 @@ def test_carriers_are_series_of_their_own(store):
     assert store.append(records) == records
     assert store.append(records) == []
     assert store.between(Observation, 0, 9, array=NAME, every_s=60) == records[:2]
+
+
+def test_an_arrays_observations_come_whole_in_pages(store, monkeypatch):
+    monkeypatch.setattr("tidwatch.store.log._PAGE_ROWS", 4)
+    rows = [
+        Observation(array, station, time_s, "doppler_hz", 0.0, 1.0, 2.0)
+        for time_s in (3.0, 1.0, 2.0, 4.0)
+        for array in (NAME, "other")
+        for station in "abc"
+    ]
+    store.append(rows)
+    wanted = sorted((e for e in rows if e.array == NAME and e.time_s < 4), key=lambda e: e.time_s)
+    assert list(store.observations(NAME, 1.0, 3.0)) == [wanted[:4], wanted[4:8], wanted[8:]]
+    assert list(store.observations(NAME, 1.0, 3.0, through=3)) == [rows[:3]]

@@ -22,11 +22,19 @@ def hours(start, end, **changes):
 def test_the_periods_that_were_judged_only_amid_a_tid_are_named(start, said):
     judged = [(1, 600.0, 0.1), (3, 600.0, 0.5), (3, 1800.0, 0.6)]
     records = [
-        Sensitivity("a", 3600.0 * hour, 3600.0 * hour - 4 * period_s, period_s, size, (150, 500))
+        Sensitivity(
+            "a", 3600.0 * hour, 3600.0 * hour - 4 * period_s, period_s, size, (150, 500), unit="Hz"
+        )
         for hour, period_s, size in judged
     ]
     usual = usual_sensitivity(records, [hours(start, 10)])
-    assert would_find(usual, "Hz") == f"nine in ten waves of {said}"
+    assert would_find(usual) == f"nine in ten waves of {said}"
+
+
+def test_the_instruments_of_one_array_keep_their_units():
+    sizes = {"Hz": 0.1, "km": 20}
+    records = [Sensitivity("a", 0, 0, 600.0, sizes[unit], (150, 500), unit=unit) for unit in sizes]
+    assert would_find(usual_sensitivity(records, [])).endswith("0.1 Hz at 10 min, 20 km at 10 min")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from tidwatch.operators import describe
 from tidwatch.science.geometry import turn_deg
 from tidwatch.stream import utc
 from tidwatch.stream.operator import Operator
-from tidwatch.stream.records import FADING, Candidate, Event, Record, Silence
+from tidwatch.stream.records import FADING, Candidate, Event, Record, Sensitivity, Silence
 
 _REMEMBERED_S = 24 * 3600.0  # The longest window that can go on seeing a wave that has ended.
 _SAME_WAY_DEG = 60.0  # A first alert, or a fit to few stations, is seldom further off.
@@ -90,10 +90,10 @@ class Lifecycle(Operator):
     An ended track still claims detections, as a long window goes on seeing its wave. An event
     that was `known` before a restart keeps its id, though a replay may detect it at another time.
     The ids that are `taken` are shared with the array's other instruments. Each hour's best
-    `Rejection` becomes a `Candidate`.
+    `Rejection` becomes a `Candidate`, and a `Sensitivity` gains its unit.
     """
 
-    accepts = (Detections, Rejection, Silence)
+    accepts = (Detections, Rejection, Silence, Sensitivity)
     heavy = True
 
     def __init__(
@@ -111,7 +111,10 @@ class Lifecycle(Operator):
         self._time_s, self._frame = 0.0, None
         self._closest: Rejection | None = None
 
-    def process(self, record: Detections | Rejection | Silence) -> Iterator[Record]:
+    def process(self, record: Detections | Rejection | Silence | Sensitivity) -> Iterator[Record]:
+        if isinstance(record, Sensitivity):
+            yield replace(record, unit=self._unit)
+            return
         if isinstance(record, Silence):
             yield from self.finish()
             return

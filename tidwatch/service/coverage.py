@@ -147,7 +147,6 @@ class Coverage:
         return Summary(
             name,
             during_s,
-            heard.instrument.quantity.unit if heard.instrument else "",
             dict(sorted(({n: Use(0.0, why) for n, why in unused.items()} | uses).items())),
             blind,
             usual_sensitivity(heard.sensitivities, events, blind),

@@ -298,6 +298,7 @@ class Sensitivity:
     speeds_m_s: tuple[float, float]
     carrier_hz: float | None = None
     stations: int = 1
+    unit: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

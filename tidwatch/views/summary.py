@@ -40,6 +40,7 @@ class Usual(NamedTuple):
 
     period_s: float
     amplitude: float
+    unit: str | None
     carrier_hz: float | None
     speeds_m_s: tuple[float, float]
     amid_a_tid: bool
@@ -51,7 +52,6 @@ class Summary:
 
     name: str
     span_s: Span
-    unit: str
     stations: Mapping[str, Use]
     blind: Sequence[Blind]
     sensitivity: Sequence[Usual]
@@ -90,26 +90,33 @@ class Summary:
         yield "Stations", _stations(self.stations)
         yield "Blind", _blind(self)
         if self.blind_share < 0.999:
-            yield "Would find", would_find(self.sensitivity, self.unit)
+            yield "Would find", would_find(self.sensitivity)
             yield "Closest miss", closest_miss(self.best_candidate)
 
 
 def usual_sensitivity(
     records: Sequence[Sensitivity], events: Sequence[Event], blind: Sequence[Blind] = ()
 ) -> list[Usual]:
-    """Return one for each period, on the best carrier, from the hours that had no TID if any."""
+    """Return one for each unit and period, from the hours that had no TID if any."""
+    seeing = [e for e in records if not any(b.start_s < e.time_s <= b.end_s for b in blind)]
+    by_unit = (
+        [e for e in seeing if e.unit == unit] for unit in dict.fromkeys(e.unit for e in seeing)
+    )
+    return [each for own in by_unit for each in _on_the_best_carrier(own, events)]
+
+
+def _on_the_best_carrier(records: Sequence[Sensitivity], events: Sequence[Event]) -> list[Usual]:
     grouped: dict[float | None, dict[float, list[Sensitivity]]] = defaultdict(dict)
     for each in records:
-        if not any(span.start_s < each.time_s <= span.end_s for span in blind):
-            grouped[each.carrier_hz].setdefault(each.period_s, []).append(each)
+        grouped[each.carrier_hz].setdefault(each.period_s, []).append(each)
 
     def usual(own: list[Sensitivity]) -> Usual:
         quiet = [each for each in own if not _meets_an_alert(each.start_s, each.time_s, events)]
         own = quiet or own
         amplitude = float(np.quantile([each.amplitude for each in own], _NOISY_HOURS))
         speeds_m_s = max(each.speeds_m_s for each in own)
-        rounded = float(f"{amplitude:.2g}")
-        return Usual(own[0].period_s, rounded, own[0].carrier_hz, speeds_m_s, not quiet)
+        first, rounded = own[0], float(f"{amplitude:.2g}")
+        return Usual(first.period_s, rounded, first.unit, first.carrier_hz, speeds_m_s, not quiet)
 
     counts = {hz: sum(e.stations for e in chain(*own.values())) for hz, own in grouped.items()}
     steady = (
@@ -158,17 +165,18 @@ def _fields(summary: Summary) -> dict[str, Any]:
         "stations": {name: use._asdict() for name, use in summary.stations.items()},
         "blind": [[utc.iso(each.start_s), utc.iso(each.end_s)] for each in summary.blind],
         "blind_reasons": [each.reason for each in summary.blind],
-        "sensitivity": [each._asdict() | {"unit": summary.unit} for each in summary.sensitivity],
+        "sensitivity": [each._asdict() for each in summary.sensitivity],
         "best_candidate": closest and event_fields(closest),
     }
 
 
-def would_find(sensitivity: Sequence[Usual], unit: str) -> str:
+def would_find(sensitivity: Sequence[Usual]) -> str:
     """Word how large a wave must be."""
     if not sensitivity:
         return "not known; that takes three or four cycles of a period that the array resolves"
-    sizes = (f"{each.amplitude:g} {unit} at {text.duration(each.period_s)}" for each in sensitivity)
-    carrier = f" on {frequencies([hz])}" if (hz := sensitivity[0].carrier_hz) else ""
+    sizes = (f"{e.amplitude:g} {e.unit} at {text.duration(e.period_s)}" for e in sensitivity)
+    carriers_hz = {each.carrier_hz for each in sensitivity if each.carrier_hz}
+    carrier = f" on {frequencies(carriers_hz)}" if carriers_hz else ""
     said = f"nine in ten waves of {', '.join(sizes)}{carrier}"
     if amid := [text.duration(each.period_s) for each in sensitivity if each.amid_a_tid]:
         where = "" if len(amid) == len(sensitivity) else f"at {', '.join(amid)} "

@@ -74,7 +74,7 @@ def test_a_wave_that_seems_to_have_gone_is_called_fading(store):
 
 def test_a_quiet_array_says_what_it_would_find_and_what_came_closest(store):
     miss = tid(kind="candidate", details={"rejected_because": "too weak"})
-    judged = Sensitivity("a", END_S - 60, START_S, 1200.0, 0.05, (150.0, 400.0))
+    judged = Sensitivity("a", END_S - 60, START_S, 1200.0, 0.05, (150.0, 400.0), unit="Hz")
     store.append([*wave_over("doppler_hz"), judged, Candidate("a", END_S - 60, miss)])
     said = " ".join(texts(page(store), "p"))
     assert "nine in ten waves of 0.05 Hz at 20 min" in said

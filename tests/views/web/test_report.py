@@ -127,7 +127,7 @@ def test_options_for_recordings_are_not_ignored_without_any(store, tidwatch):
 def test_a_report_on_recordings_keeps_to_its_size(store, monkeypatch):
     store.append(wave_over("doppler_hz"))
     events = [tid(id=str(each), start_s=START_S + 600 * each) for each in range(8)]
-    summary = Summary("a", (START_S, START_S + 3 * 3600), "Hz", {}, (), (), None, events)
+    summary = Summary("a", (START_S, START_S + 3 * 3600), {}, (), (), None, events)
     whole = len(report.report(store, events, lambda _: None, [summary]))
     monkeypatch.setattr(report, "MOST_BYTES", whole // 2)
     page = report.report(store, events, lambda _: None, [summary])

@@ -3,13 +3,14 @@
 One filter delays every station alike, so it leaves the lags between them as they were.
 """
 
+import cmath
 import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tidwatch.lazy import signal
+from tidwatch.lazy import linalg
 from tidwatch.science.types import Floats, Mask
 
 WIDTH = 2.6  # Longest over shortest period passed. Bands 1.7 apart overlap; narrower ones ring.
@@ -17,9 +18,28 @@ _SETTLING_PERIODS = 3.0  # After which the band-pass has forgotten how it starte
 
 
 @lru_cache(maxsize=512)
-def _sections(period: float) -> Floats:
-    edges = np.array([1 / math.sqrt(WIDTH), math.sqrt(WIDTH)]) / period
-    return np.asarray(signal.butter(2, np.minimum(edges, 0.45), "bandpass", fs=1, output="sos"))
+def _sections(period: float) -> list[tuple[float, Floats]]:
+    """Return the gain and the denominator of each half of a Butterworth filter of fourth order."""
+    low, high = (math.tan(math.pi * min(WIDTH**power / period, 0.45)) for power in (-0.5, 0.5))
+    middle = cmath.rect((high - low) / 2, 0.75 * math.pi)
+    sections = []
+    for pole in (middle + sign * cmath.sqrt(middle**2 - low * high) for sign in (1, -1)):
+        digital = (1 + pole) / (1 - pole)
+        denominator = np.array([1, -2 * digital.real, abs(digital) ** 2])
+        sections.append(((high - low) / abs(1 - pole) ** 2, denominator))
+    return sections
+
+
+def _filtered(values: Floats, period: float) -> Floats:
+    """A recursive filter is a banded system. `scipy.signal` would take most of a second to load."""
+    rows = values.reshape(-1, values.shape[-1])
+    for gain, denominator in _sections(period):
+        driven = gain * rows
+        driven[:, 2:] -= gain * rows[:, :-2]
+        banded = np.empty((rows.shape[1], 3))
+        banded[:] = denominator
+        rows = linalg.lapack.dtbtrs(banded.T, driven.T, uplo="L", diag="U", overwrite_b=True)[0].T
+    return rows.reshape(values.shape)
 
 
 def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
@@ -27,9 +47,7 @@ def band_pass(traces: Floats, present: Mask, period: float) -> Floats:
 
     Output that stems from samples not `present` is zero, so that it weighs nothing in a sum.
     """
-    filtered = traces - traces[..., :1]
-    for section in _sections(period):  # `sosfilt` takes longer to check so few samples.
-        filtered = signal.lfilter(section[:3], section[3:], filtered)
+    filtered = _filtered(traces - traces[..., :1], period)
     lag = round(delay(period))
     filtered[..., lag:] *= present[..., : max(present.shape[-1] - lag, 0)]
     return np.asarray(filtered)
@@ -72,6 +90,6 @@ def delay(period: float) -> float:
 @lru_cache(maxsize=512)
 def red_autocorrelation(period: float) -> Floats:
     """Return the autocorrelation of a random walk after `band_pass`, out to eight periods."""
-    step = signal.sosfilt(_sections(period), np.ones(round(8 * period)))
+    step = _filtered(np.ones(round(8 * period)), period)
     covariance = np.correlate(step, step, "full")[len(step) - 1 :]
     return np.asarray(covariance / covariance[0])

@@ -147,9 +147,9 @@ class Live:
 
     def _reasons(self, array: str, snapshot: Snapshot, events: Sequence[Event]) -> list[str]:
         """Say how large a wave a quiet array would find, and what came closest."""
-        (first_s, last_s), unit = snapshot.span_s, snapshot.quantity.unit
+        first_s, last_s = snapshot.span_s
         judged = self.store.between(Sensitivity, last_s - _JUDGED_S, self._horizon_s, array=array)
-        reasons = [f"Would find: {would_find(usual_sensitivity(judged, events), unit)}."]
+        reasons = [f"Would find: {would_find(usual_sensitivity(judged, events))}."]
         candidates = self.store.between(Candidate, first_s, self._horizon_s, array=array)
         if closest := best_candidate(candidates, events):
             reasons.append(f"Closest miss: {closest_miss(closest)}.")
