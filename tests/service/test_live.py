@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from tests.jig import assert_same
 from tests.samples import WAVE, ring, states
 from tidwatch.config.array import Array
 from tidwatch.service.live import Live
@@ -31,7 +32,7 @@ def test_a_restart_at_any_time_changes_no_event(tmp_path, after_s):
         made = hub.run([Tick(70), *(row for row in ROWS if row.time_s >= at_s)])
     # A live array waits a minute longer for a station in a gap.
     events = [replace(each, time_s=0) for each in made if isinstance(each, Event)]
-    assert events == [replace(each, time_s=0) for each in STATES if each.time_s >= at_s]
+    assert_same(events, [replace(each, time_s=0) for each in STATES if each.time_s >= at_s])
 
 
 def test_an_array_with_an_alert_is_warmed_first_and_then_waits_for_no_other(tmp_path):

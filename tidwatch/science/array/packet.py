@@ -210,7 +210,10 @@ def _among_aliases(
     others: int,
     dof: float,
 ) -> tuple[beam.Peak, bool]:
-    """Choose between peaks that lie whole periods apart, and say whether a rival stands."""
+    """Choose between peaks that lie whole periods apart, and say whether a rival stands.
+
+    That of the first start is kept until another rules it out.
+    """
     # Three stations fit every alias. Only a packet's edges tell them apart, however long it is.
     weight = min(others * dof - 2, _EDGE_DOF if others == 2 else math.inf)
 
@@ -231,6 +234,8 @@ def _among_aliases(
     if len(elsewhere):
         peaks.append(pairs.climb(elsewhere[pairs.at(elsewhere).sum(axis=1).argmax()]))
     best = min(peaks, key=cost)
+    if cost(peaks[1]) < cost(best) + _RIVAL_CHI_SQUARE:  # Or noise would toss a wave between them.
+        best = peaks[1]
     rivals = [each for each in peaks if apart(each.slowness_s_m, best) > period / 2]
     return best, any(cost(each) - cost(best) < _RIVAL_CHI_SQUARE for each in rivals)
 

@@ -19,6 +19,7 @@ _ODD_STATION_CHANCE = 1e-3  # Small, as every window is tested and a good statio
 _ALIAS_TRIALS = 100.0  # About the waves that five stations tell apart, within three wavelengths.
 _HARMLESS_SHORTFALL = 0.07  # In correlation. Among clean traces even a harmless one is significant.
 _ALIAS_SHARE, _MOST_ALIASES = 0.7, 5  # Of the best correlation; and as many as one would read.
+_BEYOND_LUCK = 0.88  # A correlation that four stations seldom reach on an alias in real noise.
 _FEWEST_AFTER_LEAVING_OUT = 4  # Three stations always fit a plane.
 
 
@@ -76,6 +77,8 @@ def fit(pairs: Pairs, grid: Floats, on_grid: Floats, dof: float) -> PlaneWave:
     moved = np.abs(rest.baselines @ (peak.slowness_s_m - whole.peak.slowness_s_m)).max()
     if moved > peak.period / 2:
         # Without one station the rest may fit an alias by luck, and there are many to try.
+        if peak.correlation < _BEYOND_LUCK and stations == _FEWEST_AFTER_LEAVING_OUT + 1:
+            return whole
         chance *= _ALIAS_TRIALS * rarity(rest, peak.slowness_s_m, peak.period)
     at_odds = chance < _ODD_STATION_CHANCE and peak.correlation - with_odd > _HARMLESS_SHORTFALL
     return PlaneWave(peak, rest, index[odd]) if at_odds else whole
