@@ -12,12 +12,13 @@ from tidwatch.stream.operator import Chain
 from tidwatch.stream.records import Event, Lag, Tick
 
 ROWS = ring(WAVE, hours=4.5).observations("wgy")
+NIGHTS = {"wgy": ROWS, "other": ring(hours=4.5, seed=1).observations("other")}
 STATES = states(ROWS)
 
 
 def restarted(store, at_s, *names):
     """Return a hub whose store has the night up to a time, and the events told by then."""
-    store.append(replace(row, array=name) for name in names for row in ROWS if row.time_s < at_s)
+    store.append(row for name in names for row in NIGHTS[name] if row.time_s < at_s)
     revisions = Revisions(each for each in STATES if each.time_s < at_s)
     hub = Chain(Live([Array(name=name) for name in names], store, revisions.told), revisions)
     hub.feed([Tick(0)])
@@ -37,14 +38,23 @@ def test_a_restart_at_any_time_changes_no_event(tmp_path, after_s):
 
 def test_an_array_with_an_alert_is_warmed_first_and_then_waits_for_no_other(tmp_path):
     at_s = WAVE.start_s + 2400
-    new = [row for row in ROWS if at_s <= row.time_s < at_s + 600]
+
+    def rows(first_s, last_s):
+        return [
+            e
+            for name in ("other", "wgy")
+            for e in NIGHTS[name]
+            if first_s <= e.time_s - at_s < last_s
+        ]
+
+    def turns(is_idle):
+        made = iter(lambda: hub.catch_up(is_idle), None)
+        return [each.array for results in made for each in results if isinstance(each, Lag)]
+
     with Store(tmp_path / "a.db") as store:
         hub = restarted(store, at_s, "other", "wgy")
         hub.catch_up()
-        hub.feed([Tick(70)])
-        both = [replace(row, array=name) for name in ("other", "wgy") for row in new[:40]]
-        assert hub.feed(both) == []
-        turns = [each.array for made in iter(hub.catch_up, None) for each in made]
-        assert turns == sorted(turns, reverse=True)
-        assert {*turns} == {"wgy", "other"}
-        assert any(isinstance(each, Lag) for each in hub.feed(new[40:]))
+        assert hub.feed([Tick(70), *rows(0, 300)]) == []
+        assert list(dict.fromkeys(turns(is_idle=True))) == ["wgy", "other"]
+        hub.feed(rows(300, 600))
+        assert ({*turns(is_idle=False)}, {*turns(is_idle=True)}) == ({"wgy"}, {"other"})

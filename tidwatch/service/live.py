@@ -4,9 +4,10 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from tidwatch.config.array import Array
+from tidwatch.operators.array.event_track import false_alarms_per_day
 from tidwatch.service import wiring
 from tidwatch.service.late import Watched, Work
 from tidwatch.service.restart import warm_up_span_s
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 READER = "analysis"  # Its cursor shows a restart what may still be waiting.
 
-_CLOSE_PER_DAY, _CLOSE_FOR_S = 3.0, 900.0  # Most alerts follow a fit this good within this time.
+_CLOSE_PER_DAY, _CLOSE_FOR_S = 2.0, 600.0  # Most alerts follow a fit this good within this time.
 _MOMENT_S = 0.005  # Of work, between looks at the input.
 _MOST_WAITING = 200_000  # Records. Beyond this the input is held back.
 _LONGEST_TURN_S = 2.5  # Of the five between ticks, if input never pauses.
@@ -40,6 +41,7 @@ class Live(Operator):
         self._close_until_s = dict.fromkeys(self._arrays, -math.inf)
         self._noted([each for each in told if each.array in self._arrays])
         self._waiting: dict[str, list[tuple[Observation | Tick, int]]] = {}
+        self._urgent: dict[str, None] = {}  # In the order of arrival.
         self._count = 0
         self._late: tuple[int, Work] | None = None
         self._may_be_due: deque[Watched] = deque()
@@ -62,13 +64,13 @@ class Live(Operator):
         elif (own := self._arrays.get(name := record.array)) and wiring.wanted(own.array, record):
             self._put_off(name, record)
             if record.time_s < self._close_until_s[name] and name not in self._cold:
-                yield from self._take(name)
+                self._urgent[name] = None
             while self._count > _MOST_WAITING:
                 yield from self._step() or ()
 
-    def catch_up(self) -> list[Record] | None:
-        self._has_paused = True
-        return self._work(_MOMENT_S)
+    def catch_up(self, is_idle: bool = True) -> list[Record] | None:
+        self._has_paused |= is_idle
+        return self._work(_MOMENT_S, self._step if is_idle else self._urgent_step)
 
     def finish(self) -> Iterator[Record]:
         while self._waiting or self._cold:
@@ -81,13 +83,14 @@ class Live(Operator):
     def _take(self, name: str) -> list[Record]:
         own, waiting = self._arrays[name], self._waiting.pop(name)
         self._count -= len(waiting)
+        self._urgent.pop(name, None)
         return self._noted([result for each in waiting for result in own.take(*each)])
 
     def _noted(self, results: list[Record]) -> list[Record]:
         for each in results:
             if isinstance(each, Event) and each.is_alert and each.status != "ended":
                 self._close_until_s[each.array] = each.time_s + (each.period_s or 0) + _CLOSE_FOR_S
-            elif isinstance(each, Slowness) and each.noise_per_day < _CLOSE_PER_DAY:
+            elif isinstance(each, Slowness) and false_alarms_per_day(each) < _CLOSE_PER_DAY:
                 until_s = max(self._close_until_s[each.array], each.time_s + _CLOSE_FOR_S)
                 self._close_until_s[each.array] = until_s
         return results
@@ -100,7 +103,7 @@ class Live(Operator):
                 yield from self._noted([*own.take(tick, self._ends[0])])
         self._may_be_due = deque(self._arrays.values())
         if not self._has_paused:
-            yield from self._work(_LONGEST_TURN_S) or ()
+            yield from self._work(_LONGEST_TURN_S, self._step) or ()
         self._has_paused = False
         unread = [own[0][1] for own in self._waiting.values()]
         unread += (own.late.position for own in self._arrays.values() if own.late)
@@ -108,13 +111,16 @@ class Live(Operator):
         self._store.advance(READER, 0 if self._cold else min([self._ends[0], *unread]))
         self._ends.append(self._store.end())
 
-    def _work(self, for_s: float) -> list[Record] | None:
-        until_s, results = time.monotonic() + for_s, self._step()
+    def _work(self, for_s: float, step: Callable[[], list[Record] | None]) -> list[Record] | None:
+        until_s, results = time.monotonic() + for_s, step()
         while results is not None and time.monotonic() < until_s:
-            if (more := self._step()) is None:
+            if (more := step()) is None:
                 break
             results += more
         return results
+
+    def _urgent_step(self) -> list[Record] | None:
+        return self._take(next(iter(self._urgent))) if self._urgent else None
 
     def _step(self) -> list[Record] | None:
         """Do the most pressing piece of what was put off."""

@@ -87,14 +87,16 @@ class Graph:
         for index, upstream in enumerate(inputs):
             upstream._edges.append((operator.accepts, queues[index % len(queues)]))
 
-        async def call(step: Callable[..., _Result], *arguments: Batch) -> _Result:
+        async def call(step: Callable[..., _Result], *arguments: object) -> _Result:
             return await asyncio.to_thread(step, *arguments) if operator.heavy else step(*arguments)
 
         async def catch_up() -> None:
+            while (results := await call(operator.catch_up, False)) is not None:
+                await node._send(results)
             # Work in a thread slows the sources, so a burst of input is taken in first.
             await asyncio.sleep(_LULL_S * queues[0].empty())
             while queues[0].empty() and not self.stopped:
-                if (results := await call(operator.catch_up)) is None:
+                if (results := await call(operator.catch_up, True)) is None:
                     return
                 await node._send(results)
 

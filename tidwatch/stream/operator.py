@@ -17,7 +17,7 @@ class Operator(ABC):
 
     accepts: tuple[type, ...]
     heavy = False  # True makes the graph run it off the event loop.
-    defers = False  # True makes the graph call `catch_up` while no input waits.
+    defers = False  # True makes the graph call `catch_up` after each batch.
 
     @abstractmethod
     def process(self, record: Any) -> Iterable[Record]:
@@ -27,8 +27,11 @@ class Operator(ABC):
         """Yield what is still held back when the input ends."""
         return ()
 
-    def catch_up(self) -> list[Record] | None:
-        """Do a moment of the work that was put off, or return None if there is none."""
+    def catch_up(self, is_idle: bool = True) -> list[Record] | None:
+        """Do a moment of the work that was put off, or return None if there is none.
+
+        Unless the input `is_idle`, only what is urgent counts.
+        """
         return None
 
     def feed(self, records: Iterable[Record]) -> list[Record]:
@@ -67,9 +70,9 @@ class Chain(Operator):
             for result in self._through(step.finish(), after)
         ]
 
-    def catch_up(self) -> list[Record] | None:
+    def catch_up(self, is_idle: bool = True) -> list[Record] | None:
         for after, step in enumerate(self._steps, 1):
-            if (results := step.catch_up()) is not None:
+            if (results := step.catch_up(is_idle)) is not None:
                 return list(self._through(results, after))
         return None
 
