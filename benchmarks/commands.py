@@ -45,10 +45,10 @@ for row in csv.reader(open(sys.argv[1], newline="")):
 _READ = """
 import pathlib, sys
 from tidwatch.service.replay import open_inputs
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 out, *paths = sys.argv[1:]
 [feed] = open_inputs(list(map(pathlib.Path, paths))).feeds
-table.write(pathlib.Path(out), "tec_tecu", feed.records()) if out else sum(map(len, feed.batches))
+writing.write(pathlib.Path(out), "tec_tecu", feed.records()) if out else sum(map(len, feed.batches))
 """
 
 

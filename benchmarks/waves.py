@@ -25,7 +25,7 @@ from tidwatch.science.sounding.search import P_VALUE, search
 from tidwatch.service.wiring import detectors
 from tidwatch.sim.ionosphere import Ionosphere
 from tidwatch.sim.sounding.networks import CENTRE_DEG, SITES_DEG, Ionosondes, Receivers, papers_wave
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 from tidwatch.stream.records import Event
 
 START_S = 1561820400.0  # 2019-06-29 15:00 UTC, as in the paper.
@@ -74,7 +74,7 @@ def speed() -> None:
     print(f"{SAMPLES:,} samples on {cells:,} cells\n")
     print_table(["Samples", "Periodogram", "Direct sums", "Ratio", "Memory"], lines)
     with tempfile.TemporaryDirectory() as folder:
-        table.write(path := Path(folder, "day.csv"), "log_density", rows)
+        writing.write(path := Path(folder, "day.csv"), "log_density", rows)
         options = ([], ["--grid", "paper"], ["--grid", "paper", "--rule", "paper"])
         print_table(["Command", "CPU", "Memory"], (_command(path, each) for each in options))
 

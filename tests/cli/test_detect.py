@@ -6,7 +6,7 @@ import pytest
 from tests.recorded import START_S, noise
 from tidwatch.service.replay import _with_settings
 from tidwatch.sources.iq import raw, sigmf, wav
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 from tidwatch.stream.radio import Radio
 from tidwatch.stream.records import Observation, Samples
 
@@ -23,7 +23,7 @@ def flat(path, places=PLACES, minutes=10, apart_s=0):
         for index, (name, place) in enumerate(places.items())
         for minute in range(minutes + 1)
     ]
-    table.write(path, "doppler_hz", rows)
+    writing.write(path, "doppler_hz", rows)
     return path
 
 

@@ -7,11 +7,11 @@ import pytest
 from tests.soundings import Plane, layer, observations, profiles, sao_record
 from tidwatch.config.node import load
 from tidwatch.instruments.sounding import Sounding
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 
 
 def saved(folder, samples, quantity="log_density"):
-    table.write(path := folder / f"{quantity}.csv", quantity, observations(samples, quantity))
+    writing.write(path := folder / f"{quantity}.csv", quantity, observations(samples, quantity))
     return path
 
 

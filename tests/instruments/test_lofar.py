@@ -13,7 +13,7 @@ from tidwatch.sim.lofar.telescope import CORE_DEG, TECU_PER_M, Telescope
 from tidwatch.sources import follow
 from tidwatch.sources.products import h5parm
 from tidwatch.sources.recording import Recording
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 from tidwatch.stream import utc
 from tidwatch.stream.records import Candidate, Event, Tick
 
@@ -41,7 +41,7 @@ def test_the_scenario_survives_the_trip_through_its_file(tidwatch, tmp_path):
 
 def test_a_table_is_detected_with_settings(tidwatch, tmp_path):
     path = tmp_path / "dtec.csv"
-    table.write(path, "dtec_tecu", Table(45, 60).wave(10, 120, 600, 200).rows())
+    writing.write(path, "dtec_tecu", Table(45, 60).wave(10, 120, 600, 200).rows())
     [event] = tidwatch("detect", path, "--json", "--set", "lofar.floor_tecu=0.001").tids
     assert event["wavelength_km"] == pytest.approx(120, rel=0.05)
     assert "below_floor" not in event["flags"]

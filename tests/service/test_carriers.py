@@ -17,7 +17,7 @@ from tidwatch.service.serve import resumed
 from tidwatch.service.wiring import front_ends
 from tidwatch.sources.indices.files import Surroundings
 from tidwatch.sources.iq import digitalrf
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 from tidwatch.store.log import Store
 from tidwatch.stream.health import Health
 from tidwatch.stream.operator import Map
@@ -88,7 +88,7 @@ def test_check_counts_the_stations_of_each_carrier(tidwatch, recordings, tmp_pat
 
 def test_a_lone_carrier_that_is_nobody_s_reaches_the_detector(tidwatch, tmp_path, monkeypatch):
     seen = detected(monkeypatch)
-    table.write(tmp_path / "t.csv", "doppler_hz", [replace(ROW, carrier_hz=60e3)])
+    writing.write(tmp_path / "t.csv", "doppler_hz", [replace(ROW, carrier_hz=60e3)])
     assert tidwatch("run", config(tmp_path, "path = 't.csv'")).status == 0
     assert [row.carrier_hz for row in seen] == [60e3]
 

@@ -15,7 +15,7 @@ from benchmarks.faults import soak
 from tests.processes import started, wait_for_line
 from tests.samples import WAVE, night, ring, write_table
 from tests.servers import Link, Mosquitto, Subscriber, wait_until
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 
 ROWS = ring(WAVE, hours=4.5).observations("wgy")
 STATIONS = sorted({row.station for row in ROWS})
@@ -222,7 +222,7 @@ def test_two_quantities_of_one_array_have_ids_of_their_own(tmp_path):
     (folder := tmp_path / "wgy").mkdir()
     for quantity, gain in (("doppler_hz", 1), ("height_km", 100)):
         rows = (replace(row, value=gain * row.value) for row in ROWS)
-        table.write(folder / f"{quantity}.csv", quantity, rows)
+        writing.write(folder / f"{quantity}.csv", quantity, rows)
     assert command(tmp_path, "detect", "wgy", "--store", "tidwatch.db")[0] == 0
     last = {each["id"]: each for each in stored(tmp_path, "event")}
     assert sorted(each["instrument"] for each in last.values()) == ["codar", "doppler"]

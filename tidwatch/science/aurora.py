@@ -45,7 +45,7 @@ def trace_back(wave: Estimate, kp: float | None) -> Origin | None:
         wave.across_error, _BENDING
     )
     ways = np.stack([np.sin(bearings), np.cos(bearings)], axis=-1)
-    speeds_m_s = wave.speed_m_s * np.exp(along * math.hypot(wave.along_error, _BENDING))
+    speeds_m_s = wave.speed_m_s * np.exp(along * min(math.hypot(wave.along_error, _BENDING), 1))
     error_deg = math.hypot(_OVAL_ERROR_DEG, _UNKNOWN_KP_ERROR * _PER_KP_DEG * (kp is None))
     kp, times_s = USUAL_KP if kp is None else kp, wave.start_s - _STEPS_M / speeds_m_s
     short_deg = oval * error_deg + equatorward_deg(place_deg, ways * _STEPS_M[:, None], times_s, kp)

@@ -16,7 +16,7 @@ from tidwatch.instruments import simulation
 from tidwatch.instruments.base import Scenario, instruments
 from tidwatch.sim.ionosphere import Wave
 from tidwatch.sources.recording import Writer, formats
-from tidwatch.sources.tables import parsing, table
+from tidwatch.sources.tables import parsing, writing
 from tidwatch.sources.tables.external_sort import ExternalSort
 from tidwatch.stream import utc
 from tidwatch.stream.operator import Fork
@@ -106,7 +106,7 @@ def _write_feeds(scenario: Scenario, folder: Path, file_format: str) -> Iterator
             sorters[key].add(group)
     for (array, quantity), sorter in sorters.items():
         path = folder / f"{array}-{quantity}.csv"
-        table.write(path, quantity, chain.from_iterable(sorter))
+        writing.write(path, quantity, chain.from_iterable(sorter))
         yield {"path": path.name, "array": array}
 
 

@@ -10,7 +10,7 @@ from typing import TextIO
 from tidwatch.errors import InputError
 from tidwatch.operators.waves import with_waves
 from tidwatch.service.replay import open_inputs
-from tidwatch.sources.tables import table
+from tidwatch.sources.tables import writing
 from tidwatch.store.log import Store
 from tidwatch.stream import utc
 from tidwatch.stream.records import Event, Observation, Span
@@ -59,7 +59,7 @@ def export(path: Path | None, array: str | None, during_s: Span, file: TextIO) -
         quantities = groupby(observations(), attrgetter("quantity"))
         if not (first := next(quantities, None)):
             raise InputError("--since and --until leave no observations")
-        table.write_to(file, *first)
+        writing.write_to(file, *first)
         if second := next(quantities, None):
             raise InputError(
                 f"a table holds one quantity, and {first[0]} is followed by {second[0]}"

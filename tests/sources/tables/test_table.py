@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.recorded import START_S, damage, opened, read_or_refused, rows, seeded
 from tidwatch import textfile
 from tidwatch.errors import InputError
-from tidwatch.sources.tables import external_sort, table
+from tidwatch.sources.tables import external_sort, table, writing
 from tidwatch.stream.records import Observation
 
 CLEAN = """\
@@ -297,7 +297,7 @@ def test_what_doppler_prints_is_a_station_s_table(saved):
 
 def test_what_is_written_is_read(tmp_path):
     written = [Observation("a", 'a "b", c', START_S, "log_density", 11.5, -1.5, 2.5, 300.0, 0.25)]
-    table.write(tmp_path / "t.csv", "log_density", written)
+    writing.write(tmp_path / "t.csv", "log_density", written)
     assert rows(tmp_path / "t.csv") == written
 
 
@@ -344,7 +344,7 @@ def test_carriers_that_make_no_array(saved, held, array, cause):
 
 def test_carriers_are_written(tmp_path):
     written = [replace(EXPECTED[0], carrier_hz=hz) for hz in (None, 2.5e6, 25e6)]
-    table.write(tmp_path / "t.csv", "doppler_hz", written)
+    writing.write(tmp_path / "t.csv", "doppler_hz", written)
     assert rows(tmp_path / "t.csv") == written
 
 

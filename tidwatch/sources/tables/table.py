@@ -1,6 +1,5 @@
 """Observation tables: CSV with ``time,station,lat,lon`` and one quantity column."""
 
-import csv
 import logging
 import math
 import re
@@ -8,9 +7,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from operator import attrgetter
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,7 +26,6 @@ from tidwatch.sources.tables.external_sort import Columns, ExternalSort
 from tidwatch.sources.tables.header import Header
 from tidwatch.sources.tables.sensed import Links, Places, Sensed
 from tidwatch.sources.tables.times import Times
-from tidwatch.stream import utc
 from tidwatch.stream.broker import MAX_NAME_LENGTH
 from tidwatch.stream.feed import Feed
 from tidwatch.stream.quantity import quantities
@@ -409,27 +406,6 @@ def _count(read: Observation | Columns) -> int:
 def _note_midpoints(path: Path) -> None:
     advice = "if they are where the receivers stand, name them rx_lat and rx_lon"
     log.info("%s: lat and lon are taken as the paths' midpoints; %s", path, advice)
-
-
-def write(path: Path, quantity: str, observations: Iterable[Observation]) -> None:
-    """Save observations of one quantity."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_to(file, quantity, observations)
-
-
-def write_to(file: TextIO, quantity: str, observations: Iterable[Observation]) -> None:
-    """Write observations of one quantity to an open file."""
-    writer = csv.writer(file, lineterminator="\n")
-    extras = [
-        "alt_km",
-        "sigma",
-        *["carrier_hz", "snr_db", "is_reference"] * (quantity == "doppler_hz"),
-    ]
-    writer.writerow(["time", "station", "lat", "lon", quantity, *extras])
-    fields = attrgetter("lat_deg", "lon_deg", "value", *(n.removeprefix("is_") for n in extras))
-    for row in observations:
-        cells = ("" if number is None else f"{number:.9g}" for number in fields(row))
-        writer.writerow([utc.iso(row.time_s, milliseconds=True), row.station, *cells])
 
 
 # Other programs' text may look like a table too.
