@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,8 +108,7 @@ class ArrayTrack(EventTrack):
     def measurement(self, frame: Traces, others: Sequence[object], *, last: bool) -> Event | None:
         if self.kind == "simultaneous":
             # Where its lags cannot yet be told from zero, a wave passes for simultaneous.
-            waves = (each for each in others if isinstance(each, ArrayTrack))
-            leak = not self.event and any(map(self._is_leak_of, waves))
+            leak = not self.event and any(map(self._is_leak_of, others))
             is_proven = self.found.cycles > (_BLIP_CYCLES if last else _PROVEN_PERIODS)
             return self.draft if not leak and (is_proven or (last and self.event)) else None
         if last and (self.draft.speed_m_s or 0) > describe.FASTEST_M_S:
@@ -198,8 +197,10 @@ class ArrayTrack(EventTrack):
             return True
         return old._travels_as(self.slowness_s_m, self.period_s, self.draft.stations, traces)
 
-    def _is_leak_of(self, other: "ArrayTrack") -> bool:
+    def _is_leak_of(self, other: Any) -> bool:
         """Return whether this motion is only a wave's leak into a band that cannot resolve it."""
+        if not isinstance(other, ArrayTrack):  # A train, which another search follows.
+            return bool(other.holds(self.period_s, self.draft.start_s))
         apart = _ratio(self.period_s, other.period_s)
         dwarfed = apart < _NEARBY_PERIOD and 3 * self.found.amplitude < other.found.amplitude
         overlaps = self.draft.start_s < other.end_s and other.draft.start_s < self.end_s
