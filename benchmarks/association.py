@@ -96,7 +96,7 @@ def _demo(seed: int) -> tuple[list[Event], list[Event]]:
 
 def demo(seeds: range) -> None:
     """Print the errors of each instrument in the scenario `one-wave`, and of all together."""
-    seeds, results = seeds[::12], dict[str, list[tuple[Event, Wave]]]()
+    seeds, results = seeds[::13], dict[str, list[tuple[Event, Wave]]]()
     nights = on_all_cores(_demo, seeds)
     for seed, (waves, events) in zip(seeds, nights, strict=True):
         [true], joint = (

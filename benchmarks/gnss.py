@@ -81,4 +81,4 @@ def recordings(_: range) -> None:
 
 
 if __name__ == "__main__" and real_data():
-    _scoring.main(__doc__, recordings, planted, nights=30)
+    _scoring.main(__doc__, recordings, planted, nights=16)

@@ -44,3 +44,10 @@ def test_independent_nights(tidwatch, data, name):
         low, high = tid["speed_interval_m_s"]
         assert low < truth["speed_m_s"] < high
         assert abs(turn_deg(truth["azimuth_deg"], tid["azimuth_deg"])) < tid["azimuth_error_deg"]
+
+
+@pytest.mark.parametrize("station", ["K5TR", "AC0G_ND"])
+def test_the_storms_swing_raises_no_alert_with_a_station_left_out(tidwatch, data, station):
+    options = "--carrier=5e6", "--carrier=10e6", "--exclude", station, "--until", "2024-07-26T05:00"
+    found = tidwatch("detect", data / "wwv-2024-07-26", "--transmitter=WWV", *options, "--json")
+    assert not [e for e in found.lines if e["kind"] == "tid" or "retracted" in e["flags"]]

@@ -190,8 +190,10 @@ def _doubt(new: ArrayTrack, fit: Slowness) -> str | None:
         return "it is slower than any TID"
     if (found.velocity.azimuth_error_deg or 0) >= _VAGUEST_DEG:
         return "its direction is too vague"
-    poor = found.coherence < (_CLEAR_COHERENCE if new.period_s > _SLOW_CYCLE_S else POOR_COHERENCE)
-    unclear = min(found.coherence, fit.coherence) < _FAIR_COHERENCE and new.period_s > _FAIR_CYCLE_S
+    # The best cycle of a long, poor window looks better than the whole that made it significant.
+    coherence, is_slow_cycle = min(found.coherence, fit.coherence), new.period_s > _SLOW_CYCLE_S
+    poor = coherence < POOR_COHERENCE or (is_slow_cycle and found.coherence < _CLEAR_COHERENCE)
+    unclear = coherence < _FAIR_COHERENCE and new.period_s > _FAIR_CYCLE_S
     doubtful = found.ambiguous or found.left_out is not None or unclear
     cycles = _DOUBTFUL_CYCLES if doubtful else _FEWEST_CYCLES
     if found.cycles < (needed := _STIRRED_CYCLES if found.stirred or poor else cycles):
