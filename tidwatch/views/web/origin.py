@@ -39,7 +39,7 @@ def track(event: Event) -> Markup | None:
             "name.right", array_km[0], array_km[1], f"{text.clock(event.start_s)} at {event.array}"
         ),
     ]
-    note = "the green band is the oval; the disc holds 95 %"
+    note = "green is the oval"
     return card("plan", "Traced back", note, plot.chart("square", plot.draw(marks)))
 
 
